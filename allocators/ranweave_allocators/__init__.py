@@ -1,0 +1,7 @@
+"""Allocators for uplink RBs, downlink sub-bands and conflict graphs: arrays in, plan out."""
+
+from ranweave_allocators.budget import Budget
+from ranweave_allocators.errors import InputError
+from ranweave_allocators.gains import Gains
+
+__all__ = ["Budget", "Gains", "InputError"]

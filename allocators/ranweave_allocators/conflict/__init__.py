@@ -1,0 +1,1 @@
+"""Colours on a conflict graph."""

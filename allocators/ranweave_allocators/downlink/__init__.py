@@ -1,0 +1,1 @@
+"""Downlink sub-bands and power per cell."""

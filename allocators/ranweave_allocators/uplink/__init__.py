@@ -1,0 +1,1 @@
+"""Uplink resource blocks under a cumulative SINR limit."""

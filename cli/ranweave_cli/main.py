@@ -1,0 +1,89 @@
+"""The entry point: finds the command, and turns a user's mistake into one message."""
+
+import importlib
+import importlib.metadata
+import os
+import sys
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from ranweave_cli.errors import UserError
+
+COMMANDS = {
+    "Run": ["simulate", "controller", "agents", "bridge", "ns3", "replay"],
+    "Plan from files": ["allocate", "subbands", "color", "capacity", "generate", "check"],
+    "Ask a running controller": [
+        "status",
+        "cells",
+        "ues",
+        "explain",
+        "rerun",
+        "set",
+        "bar",
+        "export",
+    ],
+    "Deploy": ["certs", "partition"],
+}
+"""By help panel. Each is the function `command` of the module of its name in `commands`."""
+
+_PANEL = {name: panel for panel, names in COMMANDS.items() for name in names}
+
+
+class _LazyGroup(TyperGroup):
+    """Imports a command only when it is asked for."""
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        return list(_PANEL)
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        if cmd_name not in _PANEL:
+            return None
+        module = importlib.import_module(f"ranweave_cli.commands.{cmd_name}")
+        single = typer.Typer(add_completion=False, rich_markup_mode="markdown")
+        single.command(cmd_name, rich_help_panel=_PANEL[cmd_name])(module.command)
+        return typer.main.get_command(single)
+
+
+app = typer.Typer(
+    cls=_LazyGroup, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"ranweave {importlib.metadata.version('ranweave')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """Coordinate interference between LTE cells, live or from measurement files."""
+
+
+def _is_users_mistake(error: Exception) -> bool:
+    # Looked up, not imported: only a command that has loaded the allocators can raise their error.
+    errors = sys.modules.get("ranweave_allocators.errors")
+    return isinstance(error, UserError) or (
+        errors is not None and isinstance(error, errors.InputError)
+    )
+
+
+def main(args: list[str] | None = None) -> None:
+    # Idle BLAS threads spin, and take a core from the loop. No kernel here gains from them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(args, prog_name="ranweave")
+    except Exception as error:
+        if not _is_users_mistake(error):
+            raise
+        print(f"ranweave: {error}", file=sys.stderr)
+        sys.exit(2)
