@@ -1,0 +1,1 @@
+"""Users' files: tables, graphs, settings and plans, read as they come and written whole."""

@@ -1,0 +1,27 @@
+"""The largest inputs that are read. docs/files.md lists them."""
+
+MIB = 2**20
+
+TABLE_BYTES = 512 * MIB
+"""A gain table or site list, also after gunzip. It is read in chunks."""
+
+WORKBOOK_BYTES = 256 * MIB
+"""All the parts of an xlsx file, expanded."""
+
+DOCUMENT_BYTES = 128 * MIB
+"""A graph or a plan, also after gunzip. It is parsed whole, at many times its size."""
+
+SETTINGS_BYTES = 8 * MIB
+"""A scenario or a settings file."""
+
+LINE_BYTES = 4 * MIB
+"""One line of a table."""
+
+TABLE_ROWS = 10_000_000
+TABLE_COLUMNS = 100_000
+TABLE_GAINS = 50_000_000
+GRAPH_NODES = 2_000_000
+"""A DIMACS file declares its nodes in one short line, so its size bounds nothing."""
+
+PLAN_INDEX = 1_000_000
+"""RBs, sub-bands or colours in a plan that is checked."""
