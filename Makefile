@@ -1,0 +1,55 @@
+# Every target makes its own virtual environment, with Python and pip alone.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PROTOS := $(wildcard proto/ranweave_proto/v1/*.proto)
+STUBS ?= proto
+
+.PHONY: demo test test-system lint proto proto-check bench up down
+
+demo: $(VENV)/.run ## Run a built-in city for 20 seconds. KEEP=1 runs it until Ctrl-C.
+	$(BIN)/ranweave simulate city --http 127.0.0.1:0 $(if $(KEEP),--keep-running)
+
+test: $(VENV)/.test ## The quick tests.
+	$(BIN)/python -m tests.compile_kernels
+	$(BIN)/pytest -n 2 --dist loadfile -m "not system"
+
+test-system: $(VENV)/.dev ## The slow tests, and those on Docker, etcd, ns-3, Prometheus and Chromium.
+	$(BIN)/pytest -m system
+
+lint: $(VENV)/.dev proto-check
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/buf lint proto
+
+proto: $(VENV)/.dev ## Regenerate the stubs.
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m grpc_tools.protoc -I proto \
+		--python_out=$(STUBS) --grpc_python_out=$(STUBS) \
+		--mypy_out=quiet:$(STUBS) --mypy_grpc_out=quiet:$(STUBS) $(PROTOS)
+
+proto-check: $(VENV)/.dev
+	fresh=$$(mktemp -d) && trap 'rm -r $$fresh' EXIT && $(MAKE) -s proto STUBS=$$fresh && \
+		diff -r -x '*.proto' -x __init__.py -x __pycache__ $$fresh/ranweave_proto/v1 proto/ranweave_proto/v1
+
+bench: $(VENV)/.dev ## Measure, and rewrite docs/benchmarks.md. ONLY="uplink loop" picks parts.
+	$(BIN)/python -m benchmarks $(ONLY)
+
+up: $(VENV)/.run ## Build and start the containers.
+	PYTHON=$(abspath $(BIN))/python deploy/up.sh
+
+down: ## Remove them.
+	deploy/down.sh
+
+$(BIN)/pip:
+	$(PYTHON) -c 'import sys; sys.exit("ranweave needs Python 3.11 or later: set PYTHON" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.run: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.test $(VENV)/.dev: $(VENV)/.%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	touch $@ $(VENV)/.test $(VENV)/.run

@@ -1,0 +1,1 @@
+"""The deterministic core. It takes an event and the time, and returns commands."""

@@ -1,0 +1,102 @@
+"""What goes into the core, and what comes out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+from numpy.typing import NDArray
+
+from ranweave_proto.v1.agent_pb2 import AgentMessage, ControllerMessage
+
+JobKind: TypeAlias = Literal["uplink", "downlink"]
+JobResult: TypeAlias = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True, slots=True)
+class Opened:
+    """A stream began. Its number is never used again."""
+
+    stream: int
+    permitted_cells: tuple[str, ...] | None = None
+    """Shell-style patterns of the cells that it may speak for. None permits all."""
+
+
+@dataclass(frozen=True, slots=True)
+class Received:
+    stream: int
+    message: AgentMessage
+
+
+@dataclass(frozen=True, slots=True)
+class Closed:
+    """A stream ended, for whatever reason. A repeat is harmless."""
+
+    stream: int
+
+
+@dataclass(frozen=True, slots=True)
+class Tick:
+    """Time passed. Due every `TICK_S`."""
+
+
+@dataclass(frozen=True, slots=True)
+class Finished:
+    """A background job ended. Without a result, it raised."""
+
+    job: int
+    result: JobResult | None
+
+
+@dataclass(frozen=True, slots=True)
+class Configure:
+    """Change settings. Raises `ValueError`, and changes nothing, if they are not valid."""
+
+    changes: dict[str, Any]
+
+
+@dataclass(frozen=True, slots=True)
+class Bar:
+    """Replace the set of uplink RBs barred in a cell. Raises `ValueError` like `Configure`."""
+
+    cell_id: str
+    rbs: tuple[int, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Rerun:
+    """Start the background searches now."""
+
+
+Event: TypeAlias = Opened | Received | Closed | Tick | Finished | Configure | Bar | Rerun
+
+TICK_S = 0.02
+
+
+@dataclass(frozen=True, slots=True)
+class Send:
+    stream: int
+    message: ControllerMessage
+
+
+@dataclass(frozen=True, slots=True)
+class Close:
+    """End a stream with this status. The core has sent its Goodbye, and has forgotten it."""
+
+    stream: int
+    code: str
+    detail: str
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    """Call `work` off the loop, then hand in `Finished`. One job of a kind runs at a time.
+
+    `work` is a picklable pure function of a private snapshot.
+    """
+
+    job: int
+    kind: JobKind
+    work: Callable[[], JobResult]
+
+
+Command: TypeAlias = Send | Close | Run

@@ -1,0 +1,87 @@
+"""The settings that decide what the core does."""
+
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from ranweave_proto import limits
+
+UplinkPolicy = Literal["search", "wp1", "wp3", "dsat1", "dsat3", "rlf1", "rlf3", "wfcp", "repair"]
+DownlinkPolicy = Literal["fair", "gffr", "matrix", "off"]
+
+_FIXED = ("rbs", "control_rbs", "seed")
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    rbs: int = Field(50, ge=1, le=limits.MAX_RBS, description="RBs of the carrier.")
+    control_rbs: int = Field(0, ge=0, description="Uplink RBs kept free at each band edge.")
+    sinr_db: float = Field(
+        6.0,
+        ge=limits.TARGET_RANGE_DB[0],
+        le=limits.TARGET_RANGE_DB[1],
+        description="Uplink SINR target of a UE that states none.",
+    )
+    noise_dbm: float = Field(
+        -116.4, ge=-250, le=0, description="Uplink noise on an RB, until its cell measures it."
+    )
+    seed: int = Field(0, ge=0, lt=2**31, description="Seeds every random choice.")
+
+    uplink: UplinkPolicy = Field(
+        "search", description="Background algorithm. `repair` runs none: local repair alone."
+    )
+    power: Literal["fixed", "control"] = Field("fixed", description="UE transmit power.")
+    repair_moves: int = Field(3, ge=0, le=8, description="Holders that one admission may move.")
+    move_cost: float = Field(
+        0.15, ge=0, description="Served UEs that a background plan must gain for each UE moved."
+    )
+    uplink_interval_s: float = Field(0.5, gt=0, description="Least time between uplink searches.")
+    uplink_work: int = Field(200_000, ge=0, description="Work budget of one uplink search.")
+    max_margin_db: float = Field(
+        6.0, ge=0, le=30, description="Cap on the adaptive margin that new grants aim for."
+    )
+    missed_share_goal: float = Field(
+        0.005, gt=0, lt=1, description="The margin grows while more grants than this miss."
+    )
+    gain_filter: float = Field(
+        0.5, gt=0, le=1, description="Weight of a new gain against the old one, in dB."
+    )
+    gain_lifetime_s: float = Field(
+        3.0, gt=0, description="A neighbour is forgotten when its UE's reports omit it this long."
+    )
+
+    downlink: DownlinkPolicy = Field("fair", description="Downlink policy. `off` is reuse-1.")
+    subbands: int = Field(6, ge=1, lt=limits.MAX_SUBBANDS, description="Downlink sub-bands.")
+    downlink_interval_s: float = Field(0.5, gt=0, description="Least time between replans.")
+    downlink_threshold: float = Field(0.01, ge=0, description="Gain that a cell's move must clear.")
+    downlink_work: int = Field(2_000_000, ge=0, description="Work budget of one replan.")
+    edge_share: float = Field(0.05, gt=0, le=1, description="Share of UEs that count as edge.")
+    conflict_db: float = Field(
+        10.0, ge=0, description="`matrix`: cells conflict when a UE hears both within this."
+    )
+    floor_height: int = Field(4, ge=2, le=12, description="`matrix`: rows in a floor.")
+
+    grace_s: float = Field(10.0, gt=0, description="How long a silent cell counts as on air.")
+    recovery_s: float = Field(
+        2.5, ge=0, description="Longest wait for the other agents after a restart."
+    )
+
+    @model_validator(mode="after")
+    def _leaves_data_rbs(self) -> Self:
+        if 2 * self.control_rbs >= self.rbs:
+            raise ValueError(f"control_rbs {self.control_rbs} leaves none of {self.rbs} RBs")
+        return self
+
+    def changed(self, changes: dict[str, Any]) -> "Settings":
+        """These settings with `changes`, as a running controller may take them."""
+        try:
+            settings = Settings.model_validate(self.model_dump() | changes)
+        except ValidationError as error:
+            problem = error.errors()[0]
+            name = ".".join(map(str, problem["loc"])) or "settings"
+            raise ValueError(f"{name}: {problem['msg']}") from None
+        for name in _FIXED:
+            if getattr(settings, name) != getattr(self, name):
+                raise ValueError(f"{name} cannot change without a restart")
+        return settings
