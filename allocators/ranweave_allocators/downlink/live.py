@@ -1,0 +1,237 @@
+"""One round of the controller's downlink loop: a pure function from a snapshot to a plan."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ranweave_allocators.arrays import Bools, Floats, Ints
+from ranweave_allocators.downlink import fair, gffr
+from ranweave_allocators.downlink.band import (
+    OFFSETS_DB,
+    RB_HZ,
+    Band,
+    Policy,
+    layout,
+    nearest_offset,
+)
+from ranweave_allocators.downlink.edge_move import edge_state, edge_value, move_space
+from ranweave_allocators.downlink.links import Channel, channel_of, links_of, pilot_sinr, sinr
+from ranweave_allocators.downlink.neighbours import neighbours_of
+from ranweave_allocators.downlink.radio import Radio
+from ranweave_allocators.gains import Gains
+
+__all__ = ["SUBBANDS", "THRESHOLD", "WORK", "Band", "Link", "Replan", "layout", "replan", "warm_up"]
+
+SUBBANDS = 6
+THRESHOLD = 0.02
+WORK = 20_000_000
+
+_PAPER = Radio()
+_EDGE_STAYS = 1.25
+"""An edge UE stays one while it is among this multiple of the edge share."""
+_MASK_STAYS = 0.7
+"""A sub-band stays in a mask down to this part of what it needed to get in."""
+
+
+@dataclass(frozen=True)
+class Link:
+    """What the radio makes of an SINR: min(log2(1 + SINR / gap), cap) bit/s/Hz."""
+
+    sinr_gap_db: float = 0.0
+    rate_cap: float = _PAPER.rate_cap
+    """For `fair` alone."""
+    noise_w_per_hz: float = _PAPER.noise_w / (_PAPER.bandwidth_mhz * 1e6)
+    suits: float = 0.5
+    """Under `fair`, a sub-band enters a UE's mask at this part of the UE's best rate for price."""
+
+
+class Replan(NamedTuple):
+    power_w: Floats
+    """By cell and sub-band."""
+    masks: Bools
+    """By UE and sub-band."""
+    offset_db: Floats
+    """By UE: the P_A closest to the power of the sub-bands that it would use."""
+    edge: Bools
+    edge_mbps: float
+    """The mean, over edge UEs, of the Shannon rate of their cell's sub-bands, the centre aside."""
+    unsettled: Bools
+    """By cell: the work ran out first. Pass these as `changed` next time."""
+
+
+class _Round(NamedTuple):
+    channel: Channel
+    band: Band
+    cell_power_w: Floats
+    order: Ints
+    """The cells that may move."""
+    awake: Bools
+    threshold: float
+    work: int
+
+
+def replan(
+    gains: Gains,
+    serving: Ints,
+    power_w: Floats,
+    *,
+    policy: Policy,
+    band: Band,
+    cell_power_w: Floats,
+    changed: Bools,
+    movable: Bools,
+    unheard_w: Floats | None = None,
+    previous_masks: Bools | None = None,
+    threshold: float = THRESHOLD,
+    edge_share: float = 0.05,
+    work: int = WORK,
+    seed: int = 0,
+    link: Link = Link(),  # noqa: B008 (frozen)
+) -> Replan:
+    """Move the `changed` cells, and the neighbours of those that move, for up to `work`.
+
+    Each UE's gains must include its serving cell. `unheard_w` is what it receives from
+    unreported cells at full power. A new UE's row of `previous_masks` is all true or all false.
+    A move must gain `threshold` times one UE's throughput: any UE's under `fair`, and the mean
+    edge UE's under `gffr`.
+    """
+    ues, share = gains.rows, band.share
+    cell_power_w = np.array(cell_power_w, np.float64)
+    noise_w = np.full(ues, link.noise_w_per_hz * band.rbs * RB_HZ)
+    if unheard_w is not None:
+        noise_w += unheard_w
+    channel = channel_of(gains, serving, noise_w, np.ones(ues))
+    if previous_masks is None:
+        previous_masks = np.zeros((ues, band.subbands), np.bool_)
+    was_edge = previous_masks.any(axis=1) & ~previous_masks[:, 0] & band.centre
+    edge = _edge_ues(pilot_sinr(channel, cell_power_w), edge_share, was_edge)
+
+    order = np.random.default_rng(seed).permutation(np.flatnonzero(movable & (cell_power_w > 0)))
+    awake = np.array(changed, np.bool_)
+    job = _Round(channel, band, cell_power_w, order, awake, float(threshold), int(work))
+    power_w = np.array(power_w, np.float64, order="C")
+    if policy == "fair":
+        power_w, masks, use = _fair(job, power_w, previous_masks, link)
+    else:
+        if band.centre:
+            power_w = _gffr(job, power_w, edge, link)
+        masks = _zone_masks(power_w[serving] > 0, edge)
+        use = masks * share
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        density = np.nan_to_num(power_w / band.flat_power_w(cell_power_w))[serving]
+        offset_db = 10 * np.log10((use * density).sum(axis=1) / use.sum(axis=1))
+    rates = np.log2(1 + sinr(channel, power_w, share)[edge]) * band.rb_count * (RB_HZ / 1e6)
+    unsettled = np.zeros(gains.cells, np.bool_)
+    unsettled[order] = awake[order]
+    return Replan(
+        power_w=power_w,
+        masks=masks,
+        offset_db=OFFSETS_DB[nearest_offset(np.nan_to_num(offset_db))],
+        edge=edge,
+        edge_mbps=float(rates[:, int(band.centre) :].sum() / max(len(rates), 1)),
+        unsettled=unsettled,
+    )
+
+
+def _edge_ues(pilot: Floats, edge_share: float, was_edge: Bools) -> Bools:
+    rank = np.empty(len(pilot), np.int64)
+    rank[np.argsort(pilot, kind="stable")] = np.arange(len(pilot))
+    count = edge_share * len(pilot) - 1e-9
+    edge: Bools = (rank < count) | (was_edge & (rank < _EDGE_STAYS * count))
+    return edge
+
+
+def _fair(
+    job: _Round, power_w: Floats, previous_masks: Bools, link: Link
+) -> tuple[Floats, Bools, Floats]:
+    """The new powers, the masks, and each UE's use of each sub-band."""
+    share, order = job.band.share, job.order
+    level = fair.nearest_levels(power_w, job.cell_power_w, share)
+    power_w[order] = fair.powers_of(level, job.cell_power_w, share)[order]
+    links = links_of(job.channel, np.ones(len(previous_masks), np.bool_))
+    gap = 10 ** (link.sinr_gap_db / 10)
+    state = fair.fair_state(links, power_w, job.cell_power_w, share, gap, link.rate_cap)
+    neighbours = neighbours_of(links, job.cell_power_w)
+    trial = fair.trial_space(links, state)
+    least_gain = max(job.threshold, 1e-3)
+    fair.descend(links, state, trial, neighbours, order, job.awake, least_gain, job.work)
+    if (state.level[order] != level[order]).any():
+        # Shares are not unique. Solved afresh, they are those that the next round will find.
+        power_w[order] = fair.powers_of(state.level, job.cell_power_w, share)[order]
+        state = fair.fair_state(links, power_w, job.cell_power_w, share, gap, link.rate_cap)
+
+    # A sub-band's price is the most that a UE of the cell gains from it. A UE's best buys are 1.
+    worth = (state.shares.rate / state.shares.throughput).T
+    price = np.zeros_like(power_w)
+    serves = np.diff(links.first_user) > 0
+    price[serves] = np.maximum.reduceat(worth, links.first_user[:-1][serves])
+    buy, use = np.empty_like(worth, order="C"), np.empty_like(worth, order="C")
+    buy[links.row] = worth / np.maximum(price[links.serving], 1e-300)
+    use[links.row] = state.shares.time.T * share
+    needed = link.suits * np.where(previous_masks, _MASK_STAYS, 1.0)
+    masks = buy >= needed * buy.max(axis=1, keepdims=True)
+    return power_w, masks, use
+
+
+def _gffr(job: _Round, power_w: Floats, edge: Bools, link: Link) -> Floats:
+    share, order, levels = job.band.share, job.order, _PAPER.edge_levels()
+    links = links_of(job.channel, edge)
+    links.own_gain[:] /= 10 ** (link.sinr_gap_db / 10)
+    has_edge = np.diff(links.first_user) > 0
+    budget_w = job.cell_power_w * share[1:].sum()
+    power_w[order, 0] = job.cell_power_w[order] * share[0]
+    edge_w = power_w[:, 1:]
+
+    # Cells that have lost their edge fall silent. Those that gain one, or overspend, start anew.
+    spent_w = edge_w[order].sum(axis=1)
+    unfit = (spent_w == 0) | (spent_w > budget_w[order] * fair.FULL)
+    flat = (edge_w[order] == np.outer(job.cell_power_w[order], share[1:])).all(axis=1)
+    flat &= job.awake[order] & (len(share) > 2)
+    cleared = order[~has_edge[order] | unfit | flat]
+    edge_w[cleared] = 0
+    starting = cleared[has_edge[cleared]]
+    job.awake[starting] = True
+    job.awake[~has_edge] = False
+
+    count = len(share) - 1
+    state = edge_state(links, edge_w, share[1:], budget_w / levels, levels, count)
+    move = move_space(links, count)
+    gffr.greedy_start(links, state, move, starting, max(1, levels // count))
+    mean = edge_value(links, state) / max(len(links.row), 1)
+    neighbours = neighbours_of(links, job.cell_power_w)
+    least_gain = max(max(job.threshold, 1e-6) * mean, math.ulp(0))
+    order = order[has_edge[order]]
+    gffr.descend(links, state, move, neighbours, order, job.awake, least_gain, job.work)
+    job.awake[~has_edge] = False
+    power_w[:, 1:] = state.power_w
+    return power_w
+
+
+def _zone_masks(live: Bools, edge: Bools) -> Bools:
+    """Edge UEs get the edge sub-bands and others the centre, or else whatever is on."""
+    masks: Bools = live & (edge[:, None] == (np.arange(live.shape[1]) > 0))
+    empty = ~masks.any(axis=1)
+    masks[empty] = live[empty]
+    masks[~masks.any(axis=1)] = True
+    return masks
+
+
+def warm_up(*policies: Policy) -> None:
+    """Compile the kernels of these policies, or of both, so that no real round waits for that."""
+    gains = Gains.from_dense([[-100.0, -103.0], [-103.0, -100.0]])
+    cell_power_w, every = np.full(2, _PAPER.power_w), np.ones(2, np.bool_)
+    for policy in policies or ("fair", "gffr"):
+        band = layout(policy, 25, 3)
+        replan(
+            gains,
+            np.arange(2),
+            band.flat_power_w(cell_power_w),
+            policy=policy,
+            band=band,
+            cell_power_w=cell_power_w,
+            changed=every,
+            movable=every,
+        )
