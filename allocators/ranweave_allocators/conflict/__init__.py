@@ -1,1 +1,1 @@
-"""Colours on a conflict graph."""
+"""Colours (RBs or sub-bands) for the nodes of a conflict graph, in which neighbours share none."""
