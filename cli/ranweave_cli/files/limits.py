@@ -8,6 +8,8 @@ TABLE_BYTES = 512 * MIB
 WORKBOOK_BYTES = 256 * MIB
 """All the parts of an xlsx file, expanded."""
 
+WORKBOOK_CELLS = 10_000_000
+
 DOCUMENT_BYTES = 128 * MIB
 """A graph or a plan, also after gunzip. It is parsed whole, at many times its size."""
 
@@ -17,9 +19,11 @@ SETTINGS_BYTES = 8 * MIB
 LINE_BYTES = 4 * MIB
 """One line of a table."""
 
-TABLE_ROWS = 10_000_000
+TABLE_LINES = 10_000_000
 TABLE_COLUMNS = 100_000
 TABLE_GAINS = 50_000_000
+"""Lines times columns of levels, heard or not."""
+
 GRAPH_NODES = 2_000_000
 """A DIMACS file declares its nodes in one short line, so its size bounds nothing."""
 

@@ -20,6 +20,7 @@ class Values(StrEnum):
     GAIN = "gain"
     RSRP = "rsrp"
     INDEX = "index"
+    LOSS = "loss"
 
 
 class Decimal(StrEnum):
@@ -49,6 +50,18 @@ class TableOptions:
         for flag, size in ("--grid-m", self.grid_m), ("--reuse-km", self.reuse_km):
             if size is not None and not (size == 0 or 0.001 <= size < math.inf):
                 raise UserError(f"{flag} must be 0, or 0.001 or more, not {size:g}")
+
+    def for_sites(self) -> "TableOptions":
+        """What also holds for a site list that is given beside a gain table."""
+        return TableOptions(encoding=self.encoding, decimal=self.decimal)
+
+    def as_settings(self) -> dict[str, Any]:
+        """The flags that were given, as a plan records them."""
+        return {
+            field.name: list(value) if isinstance(value, tuple) else value
+            for field in dataclasses.fields(self)
+            if (value := getattr(self, field.name)) != field.default
+        }
 
 
 NO_OPTIONS = TableOptions()
@@ -86,7 +99,8 @@ _FLAGS: dict[str, Any] = {
         _flag(
             "--values",
             None,
-            "Levels are gains in dB, RSRP in dBm, or the RSRP index. Default: as the header says.",
+            "Levels are gains in dB, RSRP in dBm, the RSRP index, or path loss in dB. "
+            "Default: as the header says.",
         ),
     ],
     "grid_m": Annotated[

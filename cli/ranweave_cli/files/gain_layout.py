@@ -1,0 +1,139 @@
+"""The three shapes of a gain table, told apart by their headers."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from ranweave_cli.errors import UserError
+from ranweave_cli.files.headers import LEVEL_ROLES, Header
+from ranweave_cli.files.numbers import is_measurement, is_missing, is_number
+from ranweave_cli.files.positions import position_headers
+from ranweave_cli.files.source import listed, quoted
+from ranweave_cli.files.table import Table, as_id
+
+DEMAND_ROLES = ("rbs", "sinr", "priority", "weight")
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A column of levels. Its cell is the one that it is named for, or is in another column."""
+
+    level: Header
+    cell: Header | None = None
+    carrier: Header | None = None
+
+
+@dataclass(frozen=True)
+class Layout:
+    shape: str
+    """`wide`, `long`, or `neighbour` for a log with serving and neighbour columns."""
+    slots: list[Slot]
+    ue: Header | None
+    serving: Header | None
+    place: list[Header]
+    time: Header | None
+    demands: dict[str, Header]
+
+
+def find_layout(table: Table) -> Layout:
+    ue, serving, time = table.find("ue"), table.find("serving"), table.find("time")
+    cell, place = table.find("cell"), position_headers(table)
+    levels = [header for role in LEVEL_ROLES if (header := table.find(role))]
+    level = min(levels, key=lambda header: header.rank >= 0, default=None)
+    demands = {role: header for role in DEMAND_ROLES if (header := table.find(role))}
+    if neighbours := _neighbours(table):
+        own = [Slot(level, _serving_column(table, neighbours[0]))] if level else []
+        shape, slots, serving = "neighbour", own + neighbours, own[0].cell if own else serving
+    elif level and (cell or serving):
+        shape, slots, serving = "long", [Slot(level, cell or serving)], serving
+    elif level or cell:
+        found, role = (level, "cell") if level else (cell, "rsrp")
+        assert found
+        raise UserError(
+            f"{table.name} has {quoted(found.text)} but no column of "
+            f"{'cells' if level else 'levels'}: name it with --column {role}=HEADER. "
+            f"It has: {listed((header.text for header in table.headers), 30)}"
+        )
+    else:
+        ue = ue or _id_column(table)
+        shape, slots = "wide", _cell_columns(table, ue, place)
+    # In a log, a plain SINR column is a measurement and no target.
+    sinr = demands.get("sinr")
+    if sinr and sinr.key == "sinr" and sinr.rank >= 0 and (time or not ue or shape == "neighbour"):
+        del demands["sinr"]
+    if shape == "long" and not (ue or place or time):
+        raise UserError(
+            f"{table.name} does not say where each level was measured: name the UEs with "
+            "--column ue=HEADER, or the positions with --column lat=HEADER --column lon=HEADER"
+        )
+    return Layout(shape, slots, ue, serving, place, time, demands)
+
+
+def _neighbours(table: Table) -> list[Slot]:
+    groups: dict[str, dict[str | None, Header]] = {}
+    for header in table.headers:
+        if found := header.neighbour():
+            group, inner = groups.setdefault(found[0], {}), found[1]
+            role = "level" if inner.role in LEVEL_ROLES else inner.role
+            # Every neighbour has a PCI, and few have a decoded identity.
+            if role not in group or (inner.is_pci and not group[role].is_pci):
+                group[role] = inner
+    whole = {slot: group for slot, group in groups.items() if {"cell", "level"} <= group.keys()}
+    for slot, group in groups.items() if whole else ():
+        if slot not in whole and (lone := group.get("cell")):
+            table.notes.append(f"ignored {quoted(lone.text)}: no column of levels goes with it")
+    return [Slot(group["level"], group["cell"], group.get("carrier")) for group in whole.values()]
+
+
+def _serving_column(table: Table, neighbour: Slot) -> Header:
+    """The serving cell, under the same kind of name as its neighbours have."""
+    assert neighbour.cell
+    fits = [header for header in table.headers if header.role in ("serving", "cell")]
+    if not fits:
+        raise UserError(f"{table.name} has no serving cell: name it with --column serving=HEADER")
+    pci = neighbour.cell.is_pci or all(
+        int(field) < 1008 for field in table.sample(neighbour.cell) if field.isdecimal() and len(field) < 20
+    )
+    return min(fits, key=lambda it: (it.rank >= 0, it.is_pci != pci, it.role != "serving", it.rank))
+
+
+def _id_column(table: Table) -> Header | None:
+    """The first column, unless it holds levels or is an index before the real ids."""
+    first = table.headers[0]
+    for header in table.headers:
+        if header.unnamed:
+            continue
+        fields = [field for field in table.sample(header) if not is_missing(field)]
+        if header.role is None and fields and not any(map(is_number, fields)):
+            return header
+        if header is first and header.role is None:
+            levels = any(map(is_measurement, fields)) or header.unit in ("db", "dbm", "index")
+            return None if levels else header
+        break
+    return first if first.unnamed else None
+
+
+def _cell_columns(table: Table, ue: Header | None, place: list[Header]) -> list[Slot]:
+    slots, ignored = [], []
+    for header in table.headers:
+        if header == ue or header in place or header.role == "ignore":
+            continue
+        fields = table.sample(header) if header.role or header.unnamed else []
+        negative = any(is_measurement(it) and not it.strip()[0].isdigit() for it in fields)
+        if header.unnamed and negative:
+            raise UserError(f"{table.name}: column {header.index + 1} has levels but no header")
+        # A cell may well be called North, or X.
+        if header.role in ("x", "y", "site", "sector", "azimuth", "height", "power") and negative:
+            slots.append(Slot(header))
+        elif header.role or header.unnamed or table.filter.filters(header):
+            used = (*DEMAND_ROLES, "serving", "carrier", "time", None)
+            ignored += [header.text] if header.role not in used else []
+        else:
+            slots.append(Slot(header))
+    if ignored:
+        table.notes.append(f"not read as cells: {listed(ignored)}")
+    if not slots:
+        raise UserError(f"{table.name} has no column of levels. Is it a site list?")
+    names = Counter(as_id(slot.level.cell_name) for slot in slots)
+    if repeated := [name for name, count in names.items() if count > 1]:
+        raise UserError(f"{table.name} has two columns for cell {quoted(repeated[0])}")
+    return slots
