@@ -20,8 +20,8 @@ def comparable(text: object) -> str:
 @dataclass
 class _Rule:
     header: Header
-    wanted: set[str]
-    """Empty where any value will do, as long as the table has only one."""
+    wanted: dict[str, object]
+    """By comparable form. Empty where any value will do, as long as the table has only one."""
     advice: str = ""
     seen: Counter[str] = field(default_factory=Counter)
     verdicts: dict[str, bool] = field(default_factory=dict)
@@ -52,13 +52,13 @@ class RowFilter:
 
     def keep(self, header: Header, value: object) -> None:
         """Several values for one column are alternatives."""
-        self._rules.setdefault(header.index, _Rule(header, set())).wanted.add(comparable(value))
+        self._rules.setdefault(header.index, _Rule(header, {})).wanted[comparable(value)] = value
 
     def filters(self, header: Header) -> bool:
         return header.index in self._rules
 
     def require_one(self, header: Header, advice: str) -> None:
-        self._rules.setdefault(header.index, _Rule(header, set(), advice))
+        self._rules.setdefault(header.index, _Rule(header, {}, advice))
 
     def keep_carrier(self, header: Header | None, carrier: str | int | None) -> None:
         if header and carrier is not None:
@@ -81,7 +81,7 @@ class RowFilter:
             left = sum(count for text, count in rule.seen.items() if not rule.verdicts[text])
             if not rule.wanted and len(rule.values()) > 1:
                 raise UserError(f"{self._name} has several {rule.advice}. It has: {rule.listing()}")
-            wanted = listed(sorted(rule.wanted))
+            wanted = listed(rule.wanted.values())
             if left and left == rule.seen.total():
                 among = "" if rule is next(iter(self._rules.values())) else " among those kept"
                 raise UserError(

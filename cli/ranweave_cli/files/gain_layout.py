@@ -91,7 +91,9 @@ def _serving_column(table: Table, neighbour: Slot) -> Header:
     if not fits:
         raise UserError(f"{table.name} has no serving cell: name it with --column serving=HEADER")
     pci = neighbour.cell.is_pci or all(
-        int(field) < 1008 for field in table.sample(neighbour.cell) if field.isdecimal() and len(field) < 20
+        int(field) < 1008
+        for field in table.sample(neighbour.cell)
+        if field.isdecimal() and len(field) < 20
     )
     return min(fits, key=lambda it: (it.rank >= 0, it.is_pci != pci, it.role != "serving", it.rank))
 

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 
 _NAMES = {
-    "ue": "ue ueid uename pixel pixelid user userid mobile imsi point pointid id name",
+    "ue": "ue ueid uename pixel pixelid user userid mobile imsi point pointid node id name",
     "serving": "serving servingcell servingcellid servingpci servingcellpci servingcid servingid "
     "servpci spci server bestserver isserving celltype",
     "cell": "cell cellid cellname eci ecgi cellidentity ci cid pci physcellid physicalcellid "
@@ -36,9 +36,7 @@ _NAMES = {
 ROLES = tuple(_NAMES)
 LEVEL_ROLES = ("gain", "rsrp", "loss")
 _KNOWN = {
-    name: (role, rank)
-    for role, names in _NAMES.items()
-    for rank, name in enumerate(names.split())
+    name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())
 }
 _UNITS = {
     "db": "db", "dbm": "dbm", "index": "index", "idx": "index", "w": "w", "mw": "mw",

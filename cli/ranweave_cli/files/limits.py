@@ -26,6 +26,3 @@ TABLE_GAINS = 50_000_000
 
 GRAPH_NODES = 2_000_000
 """A DIMACS file declares its nodes in one short line, so its size bounds nothing."""
-
-PLAN_INDEX = 1_000_000
-"""RBs, sub-bands or colours in a plan that is checked."""

@@ -74,15 +74,14 @@ def _by_position(
     grid_m = table.options.grid_m
     if grid_m is None:
         grid_m = _GRID_M if _is_raw_log(layout, samples, of_row) else 0
-    if not grid_m:
-        ids = [f"{a!r}_{b!r}" for a, b in positions.given[placed][first].tolist()]
-        return Pixels(ids, of_row, positions.xy_m[placed][first], "position", True)
-    squares = np.floor(positions.xy_m[placed] / grid_m)
-    first, of_row[placed] = _in_order_seen(squares)
-    table.notes.append(f"samples averaged in dB over squares of {grid_m:g} m (see --grid-m)")
+    xy_m = positions.xy_m[placed]
+    if grid_m:
+        xy_m = (np.floor(xy_m / grid_m) + 0.5) * grid_m
+        first, of_row[placed] = _in_order_seen(xy_m)
+        table.notes.append(f"samples averaged in dB over squares of {grid_m:g} m (see --grid-m)")
     # A square is named for its first position, which a user can find in the file.
     ids = [f"{a!r}_{b!r}" for a, b in positions.given[placed][first].tolist()]
-    return Pixels(ids, of_row, (squares[first] + 0.5) * grid_m, "square", True)
+    return Pixels(ids, of_row, xy_m[first], "square" if grid_m else "position", True)
 
 
 def _in_order_seen(points: Floats) -> tuple[Ints, Ints]:

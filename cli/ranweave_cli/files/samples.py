@@ -91,8 +91,14 @@ def _serving(
         return cell[:, 0].copy()
     texts = columns.texts[layout.serving]
     words = [comparable(name) for name in texts.names]
-    if layout.shape == "long" and set(words) <= _YES | _NO and not _are_cells(layout, columns, index):
-        return np.where(np.array([word in _YES for word in words], bool)[texts.code], cell[:, 0], -1)
+    if (
+        layout.shape == "long"
+        and set(words) <= _YES | _NO
+        and not _are_cells(layout, columns, index)
+    ):
+        return np.where(
+            np.array([word in _YES for word in words], bool)[texts.code], cell[:, 0], -1
+        )
     cells = []
     for at, (name, whole) in enumerate(zip(texts.names, _names(texts), strict=True)):
         found = -1 if is_missing(name) else index.get(as_id(name), index.get(whole))

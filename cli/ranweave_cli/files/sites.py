@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from ranweave_cli.errors import UserError
-from ranweave_cli.files.filters import comparable
 from ranweave_cli.files.headers import Header
 from ranweave_cli.files.options import NO_OPTIONS, TableOptions
 from ranweave_cli.files.positions import in_metres, position_headers, read_positions
@@ -49,7 +48,8 @@ def read_sites(path: Path | str, options: TableOptions = NO_OPTIONS) -> SiteList
     _keep_one_network(table)
     naming = _naming(table)
     azimuth, height, power = (table.find(role) for role in ("azimuth", "height", "power"))
-    columns = table.read(naming, [*place, azimuth, height, power])
+    pci = next((header for header in table.headers if header.role and header.is_pci), None)
+    columns = table.read([*naming, pci], [*place, azimuth, height, power])
     positions = read_positions(table, columns, place)
     absent = np.full(len(columns.line), np.nan)
     facts = np.column_stack(
@@ -61,14 +61,17 @@ def read_sites(path: Path | str, options: TableOptions = NO_OPTIONS) -> SiteList
         ]
     )
     placed = ~np.isnan(facts[:, 0])
+    # Rows that differ in their PCI alone are still two cells.
+    pcis = columns.texts[pci].code if pci else absent
     table.dropped(columns.line[~placed], "without a position")
-    cells = _distinct(table, columns, naming, facts)
+    cells = _distinct(table, columns, naming, np.column_stack([facts, pcis]))
     if not cells:
         raise UserError(f"{table.name} has no cell with a position")
     facts = facts[list(cells)]
     source = " and ".join(quoted(header.text) for header in naming) or "their row"
+    places = len(np.unique(facts[:, :2], axis=0))
     table.report(
-        f"{counted(len(cells), 'cell')} on {counted(len(np.unique(facts[:, :2], axis=0)), 'site')}"
+        f"{counted(len(cells), 'cell')} at {counted(places, 'position')}"
         f", named by {source}; positions in {positions.units}; "
         f"{np.count_nonzero(~np.isnan(facts[:, 2])):,} with an azimuth"
     )
@@ -133,7 +136,7 @@ def _distinct(
         parts = [as_id(text.names[text.code[row]]) for text in texts] or [str(row)]
         if not all(parts):
             raise table.error(columns.line[row], "the cell has no name")
-        name = "-".join(comparable(it) if it.endswith(".0") and parts[1:] else it for it in parts)
+        name = "-".join(parts)
         if rows.setdefault((name, facts[row].tobytes()), row) != row:
             repeats.append(columns.line[row])
     table.dropped(repeats, "that repeat an earlier one")

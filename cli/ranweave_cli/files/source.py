@@ -36,7 +36,9 @@ def quoted(value: object) -> str:
 
 def listed(names: Iterable[object], most: int = 12) -> str:
     texts = [str(name) for name in names]
-    shown = [text if text.isprintable() and len(text) <= 60 else quoted(text) for text in texts[:most]]
+    shown = [
+        text if text.isprintable() and len(text) <= 60 else quoted(text) for text in texts[:most]
+    ]
     return ", ".join(shown) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
 
 
@@ -117,9 +119,9 @@ def encoding_of(data: bytes, name: str, given: str | None = None) -> str:
     )
 
 
-def decode(data: bytes, name: str) -> str:
+def decode(data: bytes, name: str, given: str | None = None) -> str:
     """Text with plain line ends, and without byte-order marks or a DOS end-of-file mark."""
-    with io.TextIOWrapper(io.BytesIO(data), encoding_of(data, name)) as text:
+    with io.TextIOWrapper(io.BytesIO(data), encoding_of(data, name, given)) as text:
         return text.read().lstrip("\ufeff").rstrip("\x1a")
 
 
@@ -141,7 +143,9 @@ def parse_json(text: str, name: str) -> Any:
             f"{name}, line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}"
         ) from None
     except (RecursionError, ValueError):
-        raise UserError(f"{name}: its JSON is nested too deeply, or has an endless number") from None
+        raise UserError(
+            f"{name}: its JSON is nested too deeply, or has an endless number"
+        ) from None
 
 
 def require_format(version: object, name: str) -> None:

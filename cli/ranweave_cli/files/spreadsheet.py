@@ -7,7 +7,9 @@ from collections.abc import Iterable, Sequence
 
 _ACTIVE = re.compile(r"[=+\-@#'\s\uff1d\uff0b\uff0d\uff20]")
 _REWRITTEN = re.compile(r"0[0-9]+|[0-9]{12,}|[0-9]+[eE][0-9]+|[0-9]+([-/:][0-9]+)+|[0-9]+\.[0-9]*0")
-_MISSING = re.compile(r"(?i)na|n/a|nan|none|null|<na>|inf")
+_MISSING = re.compile(r"(?i)na|n/a|n\.a\.|nan|none|null|<na>|inf|\\n|\u2014|//.*")
+SUMMARY = re.compile(r"(?i)(grand )?totals?:?|sum|average|mean")
+"""How a row that sums up a sheet starts."""
 
 
 def guard(text: str) -> str:
@@ -35,6 +37,7 @@ def _needs_guard(text: str) -> bool:
         or text[-1:].isspace()
         or _REWRITTEN.fullmatch(text)
         or _MISSING.fullmatch(text)
+        or SUMMARY.fullmatch(text)
     )
 
 

@@ -20,7 +20,7 @@ from ranweave_cli.files.numbers import BadNumber, Numbers, decimal_mark
 from ranweave_cli.files.options import TableOptions
 from ranweave_cli.files.rows import Row, is_comment, split_rows
 from ranweave_cli.files.source import counted, listed, name_of, nearest, quoted, read_bytes
-from ranweave_cli.files.spreadsheet import unguard
+from ranweave_cli.files.spreadsheet import SUMMARY, unguard
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -28,7 +28,6 @@ Bools = NDArray[np.bool_]
 
 _CHUNK_FIELDS = 50_000
 _LARGE_ROLES = ("x", "y", "weight", "rbs", "priority")
-_SUMMARY = re.compile(r"(?i)(grand )?totals?:?|sum|average|mean")
 
 
 @dataclass(frozen=True)
@@ -50,9 +49,10 @@ class Columns:
 class Table:
     """An open table. Look at `headers`, call `read` once, and end with `report`."""
 
-    def __init__(self, path: Path | str, options: TableOptions) -> None:
+    def __init__(self, path: Path | str, options: TableOptions, data: bytes | None = None) -> None:
         self.name, self.options = name_of(path), options
-        self._rows = split_rows(read_bytes(path, limits.TABLE_BYTES), self.name, options)
+        data = read_bytes(path, limits.TABLE_BYTES) if data is None else data
+        self._rows = split_rows(data, self.name, options)
         self.notes = self._rows.notes
         self.headers = [parse_header(*pair) for pair in enumerate(self._rows.header)]
         self.filter = RowFilter(self.name, self.notes)
@@ -178,7 +178,7 @@ class Table:
                 kind = "comment line"
             elif fields[:width] == header and not header[-1].isdigit():
                 kind = "repeated header"
-            elif _SUMMARY.fullmatch(fields[0].strip()):
+            elif SUMMARY.fullmatch(fields[0].strip()):
                 kind = "summary row"
             else:
                 if len(fields) != width:
@@ -213,7 +213,9 @@ class Table:
             if header.role in (None, *LEVEL_ROLES):
                 advice = ". If it stands for an unheard cell, give it to --not-heard"
             if header.role is None:
-                advice += f"; if the column is no cell, give --column {quoted('ignore=' + header.text)}"
+                advice += (
+                    f"; if the column is no cell, give --column {quoted('ignore=' + header.text)}"
+                )
             found = f"{quoted(field)} in column {quoted(header.text)}"
             raise self.error(chunk[row][0], f"{found} {error}{advice}") from None
 

@@ -39,7 +39,9 @@ def read_toml(path: Path | str) -> dict[str, Any]:
         hint = f". It holds {pasted[0]!r}, where TOML needs the ASCII character" if pasted else ""
         raise UserError(f"{name} is not valid TOML: {error}{hint}") from None
     except (RecursionError, ValueError):
-        raise UserError(f"{name}: its TOML is nested too deeply, or has an endless number") from None
+        raise UserError(
+            f"{name}: its TOML is nested too deeply, or has an endless number"
+        ) from None
 
 
 def validate_model(data: Mapping[str, Any], model: type[Model], source: str) -> Model:
@@ -104,7 +106,9 @@ def _fields(model: type[BaseModel]) -> dict[Any, Any]:
 def _models_in(annotation: Any) -> list[type[BaseModel]]:
     if arguments := typing.get_args(annotation):
         return [model for argument in arguments for model in _models_in(argument)]
-    return [annotation] if isinstance(annotation, type) and issubclass(annotation, BaseModel) else []
+    return (
+        [annotation] if isinstance(annotation, type) and issubclass(annotation, BaseModel) else []
+    )
 
 
 def _paths(model: type[BaseModel], above: tuple[type[BaseModel], ...]) -> list[str]:

@@ -1,0 +1,1 @@
+"""Judges of plans. They share no code with the allocators, so that a fault there shows here."""
