@@ -1,0 +1,272 @@
+"""A session on a gRPC stream, kept connected, for asyncio."""
+
+import asyncio
+import inspect
+import logging
+import random
+from collections.abc import Awaitable, Callable, Iterable, Sequence
+from contextlib import suppress
+from typing import Self, TypeAlias
+
+import grpc
+
+from ranweave_agents.sdk.dialling import Tls, connect, credentials_of, new_channel, parse_addresses
+from ranweave_agents.sdk.errors import AgentError, Unreachable
+from ranweave_agents.sdk.report import Report
+from ranweave_agents.sdk.session import Session
+from ranweave_agents.sdk.values import Assignment, Cell, Ue, Welcome
+from ranweave_proto.v1.agent_pb2 import ControllerMessage
+
+RETRY_S = (0.1, 0.4)
+"""The pause between attempts is drawn from this range. It never grows."""
+WELCOME_TIMEOUT_S = 30.0
+FLUSH_TIMEOUT_S = 2.0
+_METHOD = "/ranweave.v1.ControllerService/Coordinate"
+_Call: TypeAlias = "grpc.aio.StreamStreamCall[bytes, ControllerMessage]"
+
+_log = logging.getLogger("ranweave.agent")
+
+
+class Agent:
+    """Speaks for `cells` to the controller, or to whichever of several addresses leads.
+
+    `apply` puts an assignment in force, and may be a coroutine function. If it raises, it must
+    have changed nothing, and the controller is told so. Use an agent from its event loop only.
+    """
+
+    def __init__(
+        self,
+        controller: str | Sequence[str],
+        agent_id: str,
+        cells: Iterable[Cell],
+        apply: Callable[[Assignment], Awaitable[None] | None],
+        *,
+        lockstep: bool = False,
+        tls: Tls = None,
+        connect_timeout_s: float | None = 10.0,
+    ) -> None:
+        self._failures = dict.fromkeys(parse_addresses(controller), "no answer")
+        """By address: why it did not serve."""
+        credentials_of(tls)
+        self._session = Session(agent_id, cells, lockstep=lockstep)
+        self._id, self._apply, self._tls = agent_id, apply, tls
+        self._connect_timeout_s = connect_timeout_s
+        self._turn = asyncio.Lock()
+        """Held for the life of a stream, so that there is one at a time."""
+        self._sendable = asyncio.Event()
+        self._changed = asyncio.Event()
+        self._runner: asyncio.Task[None] | None = None
+        self._error: Exception | None = None
+        self._closing = False
+
+    @property
+    def connected(self) -> bool:
+        return self._session.connected
+
+    @property
+    def welcome(self) -> Welcome | None:
+        """What the controller last said of itself."""
+        return self._session.welcome
+
+    @property
+    def dropped_reports(self) -> int:
+        """Reports that newer ones replaced or pushed out of the queue."""
+        return self._session.dropped_reports
+
+    def in_force(self) -> Assignment:
+        """All that has been applied to the present cells and UEs, as one assignment."""
+        return self._session.in_force()
+
+    def arrive(self, ue: Ue) -> None:
+        """A UE attached. If this agent has its id already, that stay and its grant have ended."""
+        self._sending().arrive(ue)
+
+    def depart(self, ue_id: int) -> None:
+        """A UE left, and its grant is off air. An unknown id is ignored."""
+        self._sending().depart(ue_id)
+
+    def cell_up(self, cell: Cell) -> None:
+        self._sending().cell_up(cell)
+
+    def cell_down(self, cell_id: str) -> None:
+        """A cell went off air, and its UEs with it."""
+        self._sending().cell_down(cell_id)
+
+    def report(self, report: Report) -> None:
+        """Queue measurements. The arrays are copied, and may be reused at once."""
+        self._sending().report(report)
+
+    async def barrier(self, time_s: float) -> None:
+        """End a lockstep step at `time_s`, and wait until all that follows from it is applied."""
+        if self._runner is None:
+            raise AgentError("the agent has not been started")
+        self._sending().barrier(time_s)
+        await self._until(lambda: self._session.settled)
+
+    async def start(self) -> None:
+        """Connect, and wait for the controller's welcome."""
+        if self._runner is not None:
+            raise AgentError("an agent starts only once")
+        self._runner = asyncio.create_task(self._run(), name=f"ranweave agent {self._id}")
+        try:
+            async with asyncio.timeout(self._connect_timeout_s):
+                await self._until(lambda: self._session.welcome is not None)
+        except TimeoutError:
+            tried = "; ".join(f"{address} ({why})" for address, why in self._failures.items())
+            self._error = Unreachable(f"no controller after {self._connect_timeout_s:g} s: {tried}")
+            await self.close(flush=False)
+            raise self._error from None
+        except BaseException:
+            await self.close(flush=False)
+            raise
+
+    async def close(self, flush: bool = True) -> None:
+        """Leave. With `flush`, what is queued is sent first, if the controller takes it soon."""
+        self._closing = True
+        if self._runner is None:
+            return
+        try:
+            if flush and self._session.connected:
+                self._sendable.set()
+                await asyncio.wait([self._runner], timeout=FLUSH_TIMEOUT_S)
+        finally:
+            self._runner.cancel()
+            self._changed.set()
+        await asyncio.wait([self._runner])
+
+    async def wait_closed(self) -> None:
+        """Wait until the agent is closed, or raise what has stopped it."""
+        if self._runner is not None:
+            await asyncio.wait([self._runner])
+        if self._error is not None:
+            raise self._error
+
+    async def __aenter__(self) -> Self:
+        await self.start()
+        return self
+
+    async def __aexit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        await self.close()
+        if kind is None:
+            await self.wait_closed()
+
+    def _require_running(self) -> None:
+        if self._error is not None:
+            raise self._error
+        if self._closing:
+            raise AgentError("the agent is closed")
+
+    def _sending(self) -> Session:
+        self._require_running()
+        self._sendable.set()
+        return self._session
+
+    async def _until(self, reached: Callable[[], bool]) -> None:
+        while not reached():
+            self._require_running()
+            self._changed.clear()
+            await self._changed.wait()
+
+    async def _run(self) -> None:
+        """Dial all addresses side by side, so that a frozen one does not delay the leader."""
+        diallers = [asyncio.create_task(self._dial(address)) for address in self._failures]
+        try:
+            done, _ = await asyncio.wait(diallers, return_when=asyncio.FIRST_COMPLETED)
+            done.pop().result()
+        except Exception as error:
+            self._error = error
+        finally:
+            for dialler in diallers:
+                dialler.cancel()
+            self._changed.set()
+            await asyncio.gather(*diallers, return_exceptions=True)
+
+    async def _dial(self, address: str) -> None:
+        while True:
+            try:
+                channel = new_channel(address, self._tls)
+            except ValueError as error:  # Certificates may be missing while they are renewed.
+                self._note_failure(address, str(error))
+            else:
+                async with channel:
+                    if failure := await connect(channel):
+                        self._note_failure(address, failure)
+                    else:
+                        async with self._turn:
+                            if not self._closing and self._error is None:
+                                await self._stream(channel, address)
+                            if self._closing:
+                                return
+            await asyncio.sleep(random.uniform(*RETRY_S))
+
+    def _note_failure(self, address: str, failure: str) -> None:
+        if failure != self._failures[address]:
+            _log.info("agent %s: %s does not serve: %r", self._id, address, failure)
+        self._failures[address] = failure
+
+    async def _stream(self, channel: grpc.aio.Channel, address: str) -> None:
+        session, before = self._session, self._session.welcome
+        call: _Call = channel.stream_stream(_METHOD, None, ControllerMessage.FromString)()
+        session.open()
+        writer = asyncio.create_task(self._write(call))
+        impatience = asyncio.get_running_loop().call_later(
+            WELCOME_TIMEOUT_S, lambda: session.connected or call.cancel()
+        )
+        try:
+            await self._read(call)
+            if session.streaming:
+                session.closed((await call.code()).name, await call.details())
+        except Exception as error:
+            # Set before the turn passes on: no other address may be tried after a refusal.
+            self._error = error
+            raise
+        finally:
+            session.closed("CANCELLED")
+            impatience.cancel()
+            writer.cancel()
+            call.cancel()
+        if session.welcome is not before and not self._closing:
+            _log.warning("agent %s: lost %s: %r", self._id, address, session.last_failure)
+        self._note_failure(address, session.last_failure)
+
+    async def _read(self, call: _Call) -> None:
+        session = self._session
+        while session.streaming:
+            try:
+                message = await call.read()
+            except grpc.aio.AioRpcError:
+                return
+            except asyncio.CancelledError:
+                # gRPC reports a call that we cancelled as if this task had been.
+                if (task := asyncio.current_task()) and task.cancelling():
+                    raise
+                return
+            if not isinstance(message, ControllerMessage):
+                return
+            if assignment := session.receive(message):
+                try:
+                    if (applying := self._apply(assignment)) and inspect.isawaitable(applying):
+                        await applying
+                except Exception as error:
+                    _log.warning("agent %s: an assignment was not applied: %r", self._id, error)
+                    session.nack(assignment, str(error) or type(error).__name__)
+                else:
+                    session.ack(assignment)
+            else:
+                self._changed.set()
+            self._sendable.set()
+
+    async def _write(self, call: _Call) -> None:
+        session = self._session
+        # A write fails when the call has ended, and the reader then learns why.
+        with suppress(grpc.aio.AioRpcError, asyncio.InvalidStateError):
+            while session.streaming:
+                if (message := session.next_message()) is not None:
+                    await call.write(message)
+                elif self._closing:
+                    await call.done_writing()
+                    return
+                else:
+                    self._sendable.clear()
+                    await self._sendable.wait()
+            call.cancel()

@@ -1,0 +1,72 @@
+"""The protocol's limits, checked at the call: a bad value that is sent ends the stream for good."""
+
+from collections.abc import Sequence
+
+from ranweave_agents.sdk.values import Cell, Ue
+from ranweave_proto import limits
+
+UE_ID_RANGE = (0, 2**64 - 1)
+_GRANT_SIZES = frozenset(
+    size
+    for size in range(1, limits.MAX_RBS + 1)
+    if 2**8 * 3**5 * 5**3 % size == 0  # The highest power of each that fits in MAX_RBS.
+)
+
+
+def check_range(name: str, value: float, bounds: tuple[float, float]) -> None:
+    if not bounds[0] <= value <= bounds[1]:
+        raise ValueError(f"{name} must be from {bounds[0]} to {bounds[1]}, not {value}")
+
+
+def check_id(name: str, text: str) -> None:
+    if not (isinstance(text, str) and 0 < len(text) <= limits.MAX_ID_LENGTH and text.isprintable()):
+        raise ValueError(
+            f"{name} must be text of 1 to {limits.MAX_ID_LENGTH} printable characters,"
+            f" not {text!r:.60}"
+        )
+
+
+def check_ids(name: str, texts: Sequence[str]) -> None:
+    """`check_id` of each, with no Python loop where all is well."""
+    try:
+        if all(texts) and "".join(texts).isprintable():
+            longest = max(map(len, texts), default=0)
+            if longest <= limits.MAX_ID_LENGTH:
+                return
+    except TypeError:
+        pass  # The loop names the one that is not text.
+    for text in texts:
+        check_id(name, text)
+
+
+def check_cell(cell: Cell) -> None:
+    check_id("a cell's id", cell.id)
+    check_range("max_power_w", cell.max_power_w, limits.CELL_POWER_RANGE_W)
+    check_range("rbs", cell.rbs, (0, limits.MAX_RBS))
+    if cell.position_m is not None:
+        if len(cell.position_m) != 2:
+            raise ValueError("position_m must be two numbers, x and y")
+        for coordinate in cell.position_m:
+            check_range("position_m", coordinate, limits.POSITION_RANGE_M)
+
+
+def check_ue(ue: Ue, rbs: int | None) -> None:
+    """`rbs` is the width of the band, once a controller has said it."""
+    check_range("a UE's id", ue.id, UE_ID_RANGE)
+    if ue.cell_id not in ue.gains_db:
+        raise ValueError(f"gains_db lacks the serving cell {ue.cell_id!r}")
+    check_range("the number of cells in gains_db", len(ue.gains_db), (1, limits.MAX_HEARD_CELLS))
+    check_ids("a cell's id in gains_db", list(ue.gains_db))
+    for gain_db in ue.gains_db.values():
+        check_range("gains_db", gain_db, limits.GAIN_RANGE_DB)
+    check_range("rb_count", ue.rb_count, (1, rbs or limits.MAX_RBS))
+    if ue.rb_count not in _GRANT_SIZES:
+        raise ValueError(f"rb_count must be a product of powers of 2, 3 and 5, not {ue.rb_count}")
+    check_range("priority", ue.priority, (0, limits.MAX_PRIORITY))
+    if ue.sinr_target_db is not None:
+        check_range("sinr_target_db", ue.sinr_target_db, limits.TARGET_RANGE_DB)
+    if count := len(ue.quality_db):
+        if count != (rbs or min(count, limits.MAX_RBS)):
+            raise ValueError(f"quality_db needs one value for each RB of the band, not {count}")
+        for quality_db in ue.quality_db:
+            check_range("quality_db", quality_db, limits.RATIO_RANGE_DB)

@@ -1,0 +1,167 @@
+"""An agent's cells and UEs, with their freshest gains and the plan in force: its snapshot."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import chain
+
+from ranweave_agents.sdk import wire
+from ranweave_agents.sdk.checks import check_cell, check_ue
+from ranweave_agents.sdk.outbox import BATCH_BYTES
+from ranweave_agents.sdk.report import GainRows
+from ranweave_agents.sdk.values import Cell, Downlink, Grant, Subband, Ue
+from ranweave_proto import limits
+from ranweave_proto.v1 import agent_pb2 as pb
+
+GAIN_LIFETIME_S = 3.0
+"""A snapshot leaves out a neighbour that a UE's reports have omitted for this long."""
+
+
+@dataclass(slots=True, eq=False)
+class CellState:
+    message: pb.Cell
+    ue_ids: set[int] = field(default_factory=set)
+    subbands: tuple[Subband, ...] = ()
+
+
+@dataclass(slots=True, eq=False)
+class Attachment:
+    """One stay of a UE in one cell."""
+
+    number: int
+    cell_id: str
+    arrival: bytes
+    """A serialized `Ue`."""
+    arrived_s: float
+    reports: dict[int, tuple[float, GainRows, int]] = field(default_factory=dict)
+    """By series: the time, the rows and this UE's place there. Only a snapshot reads them."""
+    grant: Grant | None = None
+    downlink: Downlink | None = None
+
+
+class Roster:
+    def __init__(self) -> None:
+        self.cells: dict[str, CellState] = {}
+        self.ues: dict[int, Attachment] = {}
+        self._arrivals = 0
+
+    def add_cell(self, cell: Cell) -> pb.Cell:
+        check_cell(cell)
+        if cell.id in self.cells:
+            raise ValueError(f"cell {cell.id!r} is up already")
+        if len(self.cells) >= limits.MAX_CELLS:
+            raise ValueError(f"an agent may have at most {limits.MAX_CELLS} cells")
+        message = pb.Cell(id=cell.id, max_power_w=cell.max_power_w, rbs=cell.rbs)
+        if cell.position_m is not None:
+            message.position.x_m, message.position.y_m = cell.position_m
+        self.cells[cell.id] = CellState(message)
+        return message
+
+    def remove_cell(self, cell_id: str) -> None:
+        for ue_id in self._own(cell_id).ue_ids:
+            del self.ues[ue_id]
+        del self.cells[cell_id]
+
+    def add_ue(self, ue: Ue, now_s: float, rbs: int | None) -> bytes:
+        """The arrival, as a serialized `Ue`."""
+        cell = self._own(ue.cell_id)
+        check_ue(ue, rbs)
+        if len(cell.ue_ids) >= limits.MAX_UES_PER_CELL and ue.id not in cell.ue_ids:
+            raise ValueError(f"cell {ue.cell_id!r} has {limits.MAX_UES_PER_CELL} UEs, the limit")
+        number = self._arrivals % (2**32 - 1) + 1
+        message = pb.Ue(
+            id=ue.id,
+            attachment=number,
+            cell_id=ue.cell_id,
+            heard_cell_ids=ue.gains_db,
+            gain_db=ue.gains_db.values(),
+            rb_count=ue.rb_count,
+            sinr_target_db=ue.sinr_target_db,
+            priority=ue.priority,
+            quality_db=ue.quality_db,
+            handover=bool(ue.handover),
+        )
+        self._arrivals += 1
+        ue_id, arrival = message.id, message.SerializeToString()
+        self.remove_ue(ue_id)
+        self.ues[ue_id] = Attachment(number, ue.cell_id, arrival, now_s)
+        cell.ue_ids.add(ue_id)
+        return arrival
+
+    def remove_ue(self, ue_id: int) -> bool:
+        if (attachment := self.ues.pop(ue_id, None)) is None:
+            return False
+        self.cells[attachment.cell_id].ue_ids.remove(ue_id)
+        return True
+
+    def note_gains(self, gains: GainRows, series: int, measured_s: float) -> None:
+        for at, attachment in enumerate(map(self.ues.get, gains.ues.tolist())):
+            if attachment is not None:
+                reports = attachment.reports
+                if series not in reports:
+                    for other, (then_s, _, _) in list(reports.items()):
+                        if then_s < measured_s - GAIN_LIFETIME_S:
+                            del reports[other]
+                reports[series] = measured_s, gains, at
+
+    def snapshot(self) -> Iterator[bytes]:
+        """The cells and UEs of this moment, in chunks that are built only as they are taken."""
+        cells, ues = list(self.cells.values()), list(self.ues.values())
+        return _chunks(chain(map(_cell_entry, cells), map(_ue_entry, ues)))
+
+    def _own(self, cell_id: str) -> CellState:
+        if (cell := self.cells.get(cell_id)) is None:
+            raise ValueError(f"cell {cell_id!r:.60} is not one of this agent's")
+        return cell
+
+
+def _chunks(entries: Iterator[bytes]) -> Iterator[bytes]:
+    chunk: list[bytes] = []
+    size = 0
+    for entry in entries:
+        if len(chunk) >= limits.MAX_EVENTS_PER_MESSAGE or size >= BATCH_BYTES:
+            yield wire.field(pb.AgentMessage.SNAPSHOT_FIELD_NUMBER, b"".join(chunk))
+            chunk, size = [], 0
+        chunk.append(entry)
+        size += len(entry)
+    chunk.append(pb.Snapshot(last=True).SerializeToString())
+    yield wire.field(pb.AgentMessage.SNAPSHOT_FIELD_NUMBER, b"".join(chunk))
+
+
+def _cell_entry(cell: CellState) -> bytes:
+    message = pb.Cell(subbands=[pb.Subband(**subband._asdict()) for subband in cell.subbands])
+    message.MergeFrom(cell.message)
+    return wire.field(pb.Snapshot.CELLS_FIELD_NUMBER, message.SerializeToString())
+
+
+def _ue_entry(attachment: Attachment) -> bytes:
+    ue = pb.Ue.FromString(attachment.arrival)
+    ue.handover = False
+    if attachment.reports:
+        gains_db = _freshest_gains(attachment, ue)
+        ue.heard_cell_ids[:], ue.gain_db[:] = gains_db, gains_db.values()
+    if (grant := attachment.grant) and grant.rb_count:
+        ue.grant.ue_id, ue.grant.attachment = ue.id, ue.attachment
+        ue.grant.first_rb, ue.grant.rb_count = grant.first_rb, grant.rb_count
+        ue.grant.tx_power_dbm = grant.tx_power_dbm
+    if downlink := attachment.downlink:
+        ue.downlink.ue_id, ue.downlink.attachment = ue.id, ue.attachment
+        ue.downlink.subbands[:] = downlink.subbands
+        ue.downlink.power_offset_db = downlink.power_offset_db
+    return wire.field(pb.Snapshot.UES_FIELD_NUMBER, ue.SerializeToString())
+
+
+def _freshest_gains(attachment: Attachment, ue: pb.Ue) -> dict[str, float]:
+    heard = [(attachment.arrived_s, dict(zip(ue.heard_cell_ids, ue.gain_db, strict=True)))]
+    heard += [(then_s, rows.of_ue(at)) for then_s, rows, at in attachment.reports.values()]
+    heard.sort(key=lambda measured: measured[0])
+    serving, oldest_s = attachment.cell_id, heard[-1][0] - GAIN_LIFETIME_S
+    gains_db: dict[str, float] = {}
+    for then_s, row in heard:
+        if then_s >= oldest_s:
+            gains_db |= row
+        elif serving in row:
+            gains_db[serving] = row[serving]
+    if len(gains_db) > limits.MAX_HEARD_CELLS:
+        ranked = sorted(gains_db, key=lambda cell: (cell != serving, -gains_db[cell]))
+        return {cell: gains_db[cell] for cell in ranked[: limits.MAX_HEARD_CELLS]}
+    return gains_db
