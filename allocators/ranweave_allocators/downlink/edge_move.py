@@ -35,7 +35,6 @@ class EdgeState(NamedTuple):
     step_w: Floats
     """By cell. A cell has `levels` steps to spend over its sub-bands."""
     levels: int
-    most_subbands: int
     power_w: Floats
     used: Ints
     """Cell `c` is on the sub-bands `used[c, :used_count[c]]`."""
@@ -63,14 +62,13 @@ class Move(NamedTuple):
 
 
 def edge_state(
-    links: Links, power_w: Floats, share: Floats, step_w: Floats, levels: int, most_subbands: int
+    links: Links, power_w: Floats, share: Floats, step_w: Floats, levels: int
 ) -> EdgeState:
     on = power_w > 0
     state = EdgeState(
         share=np.array(share),
         step_w=step_w,
         levels=int(levels),
-        most_subbands=int(most_subbands),
         power_w=np.array(power_w, order="C"),
         used=np.ascontiguousarray(np.argsort(~on, axis=1, kind="stable")),
         used_count=on.sum(axis=1),
@@ -210,14 +208,14 @@ def _try_level(links: Links, state: EdgeState, move: Move, cell: int, slot: int)
         move.curves[slot, 1, subband] = share * slope * state.step_w[cell]
         move.curves[slot, 2, subband] = loss
         move.worth[subband] = own - loss
-    return _pick(move, min(state.most_subbands, state.levels // level))
+    return _pick(move, state.levels // level)
 
 
 @leaf
 def _bound(state: EdgeState, move: Move, low: int, high: int) -> float:
     """A worth that no level strictly between those of two slots can exceed."""
     span = move.ranges[high] - move.ranges[low]
-    most = min(state.most_subbands, state.levels // (move.ranges[low] + 1))
+    most = state.levels // (move.ranges[low] + 1)
     bound = -math.inf
     # Tangent less chord is linear, so the best choice of sub-bands peaks at one end.
     for below in (1, span - 1):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ranweave_allocators.arrays import Bools, Floats, Ints
-from ranweave_allocators.downlink import fair, gffr
+from ranweave_allocators.downlink import fair, fair_move, gffr, relax
 from ranweave_allocators.downlink.band import (
     OFFSETS_DB,
     RB_HZ,
@@ -17,22 +17,35 @@ from ranweave_allocators.downlink.band import (
     nearest_offset,
 )
 from ranweave_allocators.downlink.edge_move import edge_state, edge_value, move_space
-from ranweave_allocators.downlink.links import Channel, channel_of, links_of, pilot_sinr, sinr
+from ranweave_allocators.downlink.links import (
+    Channel,
+    Links,
+    channel_of,
+    links_of,
+    pilot_sinr,
+    sinr,
+)
 from ranweave_allocators.downlink.neighbours import neighbours_of
-from ranweave_allocators.downlink.radio import Radio
+from ranweave_allocators.downlink.radio import PAPER
 from ranweave_allocators.gains import Gains
 
 __all__ = ["SUBBANDS", "THRESHOLD", "WORK", "Band", "Link", "Replan", "layout", "replan", "warm_up"]
 
-SUBBANDS = 6
+SUBBANDS = 12
 THRESHOLD = 0.02
-WORK = 20_000_000
+WORK = 5_000_000
 
-_PAPER = Radio()
 _EDGE_STAYS = 1.25
 """An edge UE stays one while it is among this multiple of the edge share."""
 _MASK_STAYS = 0.7
 """A sub-band stays in a mask down to this part of what it needed to get in."""
+_UNHEARD_DENSITY = 0.35
+"""Of reuse-1's power, about what a cell sends under `fair`, and so what unheard cells do."""
+_UNPLANNED = 0.25
+"""With this part of the cells still on reuse-1, all are planned afresh, together."""
+_LEAST_GAIN = 5e-3
+"""Smaller gains are within the error of the time shares, and could go round in circles."""
+_FEWEST_STEPS, _MOST_STEPS = 12, 40
 
 
 @dataclass(frozen=True)
@@ -40,11 +53,14 @@ class Link:
     """What the radio makes of an SINR: min(log2(1 + SINR / gap), cap) bit/s/Hz."""
 
     sinr_gap_db: float = 0.0
-    rate_cap: float = _PAPER.rate_cap
+    rate_cap: float = PAPER.rate_cap
     """For `fair` alone."""
-    noise_w_per_hz: float = _PAPER.noise_w / (_PAPER.bandwidth_mhz * 1e6)
+    noise_w_per_hz: float = PAPER.noise_w / (PAPER.bandwidth_mhz * 1e6)
     suits: float = 0.5
     """Under `fair`, a sub-band enters a UE's mask at this part of the UE's best rate for price."""
+
+
+SHANNON = Link()
 
 
 class Replan(NamedTuple):
@@ -70,6 +86,7 @@ class _Round(NamedTuple):
     awake: Bools
     threshold: float
     work: int
+    rng: np.random.Generator
 
 
 def replan(
@@ -88,7 +105,7 @@ def replan(
     edge_share: float = 0.05,
     work: int = WORK,
     seed: int = 0,
-    link: Link = Link(),  # noqa: B008 (frozen)
+    link: Link = SHANNON,
 ) -> Replan:
     """Move the `changed` cells, and the neighbours of those that move, for up to `work`.
 
@@ -107,10 +124,16 @@ def replan(
         previous_masks = np.zeros((ues, band.subbands), np.bool_)
     was_edge = previous_masks.any(axis=1) & ~previous_masks[:, 0] & band.centre
     edge = _edge_ues(pilot_sinr(channel, cell_power_w), edge_share, was_edge)
+    if unheard_w is not None and policy == "fair":
+        channel = channel._replace(noise_w=noise_w - (1 - _UNHEARD_DENSITY) * unheard_w)
 
-    order = np.random.default_rng(seed).permutation(np.flatnonzero(movable & (cell_power_w > 0)))
+    rng = np.random.default_rng(seed)
+    order = rng.permutation(np.flatnonzero(movable & (cell_power_w > 0)))
+    # Where the work does not reach every cell, those with a new UE have most to gain.
+    new = previous_masks.all(axis=1) | ~previous_masks.any(axis=1)
+    order = order[np.argsort(~np.isin(order, serving[new]), kind="stable")]
     awake = np.array(changed, np.bool_)
-    job = _Round(channel, band, cell_power_w, order, awake, float(threshold), int(work))
+    job = _Round(channel, band, cell_power_w, order, awake, float(threshold), int(work), rng)
     power_w = np.array(power_w, np.float64, order="C")
     if policy == "fair":
         power_w, masks, use = _fair(job, power_w, previous_masks, link)
@@ -154,10 +177,14 @@ def _fair(
     links = links_of(job.channel, np.ones(len(previous_masks), np.bool_))
     gap = 10 ** (link.sinr_gap_db / 10)
     state = fair.fair_state(links, power_w, job.cell_power_w, share, gap, link.rate_cap)
+    least_gain, work = max(job.threshold, _LEAST_GAIN), job.work
+    unplanned = job.awake[order] & (level[order] == fair.NOMINAL).all(axis=1)
+    if work and len(links.row) and unplanned.sum() > max(1, _UNPLANNED * len(order)):
+        state, spent = _plan_afresh(job, links, state, least_gain)
+        work = max(work - spent, work // 4)
     neighbours = neighbours_of(links, job.cell_power_w)
-    trial = fair.trial_space(links, state)
-    least_gain = max(job.threshold, 1e-3)
-    fair.descend(links, state, trial, neighbours, order, job.awake, least_gain, job.work)
+    trial = fair_move.trial_space(links, len(share))
+    fair_move.descend(links, state, trial, neighbours, order, job.awake, least_gain, work)
     if (state.level[order] != level[order]).any():
         # Shares are not unique. Solved afresh, they are those that the next round will find.
         power_w[order] = fair.powers_of(state.level, job.cell_power_w, share)[order]
@@ -176,8 +203,25 @@ def _fair(
     return power_w, masks, use
 
 
+def _plan_afresh(
+    job: _Round, links: Links, state: fair.FairState, least_gain: float
+) -> tuple[fair.FairState, int]:
+    """The relaxation's plan if it gains enough for each cell that it moves, and the work."""
+    step_work = relax.step_work(links, job.band.subbands)
+    steps = min(max(job.work // step_work, _FEWEST_STEPS), _MOST_STEPS)
+    relaxation = relax.Relaxation(links, state, job.order, job.rng)
+    for _ in range(steps):
+        relaxation.step()
+    fresh = relaxation.rounded()
+    moved = (fresh.level != state.level).any(axis=1)
+    if fresh.value.sum() - state.value.sum() <= least_gain * max(1, moved.sum()):
+        return state, steps * step_work
+    job.awake[:] = True
+    return fresh, steps * step_work
+
+
 def _gffr(job: _Round, power_w: Floats, edge: Bools, link: Link) -> Floats:
-    share, order, levels = job.band.share, job.order, _PAPER.edge_levels()
+    share, order, levels = job.band.share, job.order, PAPER.edge_levels()
     links = links_of(job.channel, edge)
     links.own_gain[:] /= 10 ** (link.sinr_gap_db / 10)
     has_edge = np.diff(links.first_user) > 0
@@ -197,7 +241,7 @@ def _gffr(job: _Round, power_w: Floats, edge: Bools, link: Link) -> Floats:
     job.awake[~has_edge] = False
 
     count = len(share) - 1
-    state = edge_state(links, edge_w, share[1:], budget_w / levels, levels, count)
+    state = edge_state(links, edge_w, share[1:], budget_w / levels, levels)
     move = move_space(links, count)
     gffr.greedy_start(links, state, move, starting, max(1, levels // count))
     mean = edge_value(links, state) / max(len(links.row), 1)
@@ -222,7 +266,7 @@ def _zone_masks(live: Bools, edge: Bools) -> Bools:
 def warm_up(*policies: Policy) -> None:
     """Compile the kernels of these policies, or of both, so that no real round waits for that."""
     gains = Gains.from_dense([[-100.0, -103.0], [-103.0, -100.0]])
-    cell_power_w, every = np.full(2, _PAPER.power_w), np.ones(2, np.bool_)
+    cell_power_w, every = np.full(2, PAPER.power_w), np.ones(2, np.bool_)
     for policy in policies or ("fair", "gffr"):
         band = layout(policy, 25, 3)
         replan(

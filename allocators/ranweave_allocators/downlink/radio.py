@@ -79,3 +79,6 @@ class Radio:
                 f"is {MOST_LEVELS:,}: raise the step"
             )
         return levels
+
+
+PAPER = Radio()
