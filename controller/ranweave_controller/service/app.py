@@ -1,0 +1,149 @@
+"""Puts the service together, starts it in order, and stops it cleanly."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import AsyncExitStack
+from threading import Thread
+from typing import NamedTuple
+
+from aiohttp import web
+
+from ranweave_controller.core.events import TICK_S
+from ranweave_controller.service.address import Address, cannot_listen, require_free
+from ranweave_controller.service.driver import Driver
+from ranweave_controller.service.garbage import collected_on_ticks
+from ranweave_controller.service.gate import Gate
+from ranweave_controller.service.jobs import Jobs
+from ranweave_controller.service.logs import log
+from ranweave_controller.service.seat import STANDBY, Seat
+from ranweave_controller.service.servicer import SERVICE_NAME, Servicer
+from ranweave_controller.service.settings import ServiceSettings
+from ranweave_controller.service.transport import Transport
+from ranweave_controller.service.web import build_app
+
+_STOP_GRACE_S = 1.5
+_OVERLOAD_LAG_S = 0.25
+
+
+class Endpoints(NamedTuple):
+    listen: str
+    http: str | None
+    url: str | None
+
+
+class Service:
+    """Made on the loop that runs it. Raises `StartError`, as does `run`."""
+
+    def __init__(self, settings: ServiceSettings) -> None:
+        self.settings = settings
+        self.gate = Gate(settings)
+        self._jobs = Jobs(settings.of_core())
+        self.driver = Driver(settings.of_core(), self._jobs)
+        self._warm = False
+
+    async def run(self, warm_up: Callable[[], None], on_warm: Callable[[Endpoints], None]) -> None:
+        """Serve until cancelled. Ports open first, so probes get answers while kernels compile."""
+        async with AsyncExitStack() as stack:
+            stack.callback(self._jobs.close)
+            transport = Transport()
+            listen = await self._start_grpc(transport, stack)
+            endpoints = Endpoints(str(listen), *await self._start_http(stack))
+            await _in_thread(warm_up)
+
+            ended_streams = self.driver.metrics.streams_closed.total
+            collect = stack.enter_context(collected_on_ticks(ended_streams))
+            self._warm = True
+            if self.settings.etcd:
+                self.driver.stop(STANDBY)
+            else:
+                self.driver.start()
+            await transport.set_serving(self.driver.core is not None)
+            chores = [self._tick(collect), self._publish_health(transport)]
+            if self.settings.etcd:
+                chores.append(self._campaign())
+            tasks = [asyncio.create_task(chore) for chore in chores]
+            stack.push_async_callback(self._stop, tasks)
+            log(logging.INFO, "listening", grpc=endpoints.listen, http=endpoints.url or "off")
+            on_warm(endpoints)
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            done.pop().result()
+
+    async def _start_grpc(self, transport: Transport, stack: AsyncExitStack) -> Address:
+        Servicer(self.driver, self.gate).add_to(transport.server)
+        credentials = self.gate.grpc_credentials()
+        address = await transport.start(self.settings.grpc_address, credentials, [SERVICE_NAME])
+        stack.push_async_callback(transport.stop, _STOP_GRACE_S)
+        return address
+
+    async def _start_http(self, stack: AsyncExitStack) -> tuple[str | None, str | None]:
+        address = self.settings.http_address
+        if address is None:
+            return None, None
+        app = build_app(
+            self.driver, self.gate, on_loopback=address.is_loopback, is_warm=lambda: self._warm
+        )
+        # aiohttp's error log quotes a malformed request, with any credential in it.
+        silent = logging.Logger("http", logging.CRITICAL)
+        runner = web.AppRunner(app, access_log=None, logger=silent, shutdown_timeout=0.5)
+        await runner.setup()
+        stack.push_async_callback(runner.cleanup)
+        require_free(address, "--http")
+        context = self.gate.https_context()
+        try:
+            await web.TCPSite(runner, address.host, address.port, ssl_context=context).start()
+        except OSError as error:
+            raise cannot_listen(address, "--http", error) from None
+        bound = Address(*runner.addresses[0][:2])
+        return str(bound), f"{'https' if context else 'http'}://{bound}/"
+
+    async def _tick(self, collect_garbage: Callable[[], None]) -> None:
+        while True:
+            due_s = time.monotonic() + TICK_S
+            await asyncio.sleep(TICK_S)
+            lag_s = max(time.monotonic() - due_s, 0)
+            self.driver.metrics.loop_lag.observe(lag_s)
+            if lag_s > _OVERLOAD_LAG_S and self.driver.core and not self.driver.core.lockstep:
+                self.driver.note_overload()
+            self.driver.tick()
+            collect_garbage()
+
+    async def _publish_health(self, transport: Transport) -> None:
+        changed = asyncio.Event()
+        self.driver.on_change = changed.set
+        while True:
+            await transport.set_serving(self.driver.core is not None)
+            await changed.wait()
+            changed.clear()
+
+    async def _campaign(self) -> None:
+        from ranweave_controller.service.election import campaign
+
+        await campaign(self.settings, Seat(self.driver))
+
+    async def _stop(self, tasks: list[asyncio.Task[None]]) -> None:
+        log(logging.INFO, "stopping")
+        self._warm = False
+        self.driver.stop("the controller is shutting down")
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks, timeout=_STOP_GRACE_S)
+
+
+async def _in_thread(work: Callable[[], None]) -> None:
+    """Like `asyncio.to_thread`, but a stop does not wait for the work to end."""
+    outcome: Future[None] = Future()
+    outcome.set_running_or_notify_cancel()
+
+    def run() -> None:
+        try:
+            work()
+        except BaseException as error:
+            outcome.set_exception(error)
+        else:
+            outcome.set_result(None)
+
+    Thread(target=run, name="warm-up", daemon=True).start()
+    await asyncio.wrap_future(outcome)

@@ -1,0 +1,171 @@
+"""The life of one agent's stream, and the limits on its size and rate."""
+
+import asyncio
+import itertools
+import logging
+import time
+from typing import TypeAlias
+
+import grpc
+from google.protobuf.message import DecodeError
+
+from ranweave_controller.service.driver import Driver
+from ranweave_controller.service.gate import Gate
+from ranweave_controller.service.intake import Intake
+from ranweave_controller.service.logs import log
+from ranweave_controller.service.stream import Stream
+from ranweave_proto import limits
+from ranweave_proto.v1.agent_pb2 import DESCRIPTOR, AgentMessage
+
+Call: TypeAlias = "grpc.aio.ServicerContext[bytes, bytes]"
+
+SERVICE_NAME: str = DESCRIPTOR.services_by_name["ControllerService"].full_name
+MAX_HELLO_WAIT_S = 10.0
+MAX_SNAPSHOT_WAIT_S = 60.0
+_MOST_DETAIL_BYTES = 1500
+"""A status travels percent-encoded in a header, and clients drop headers of over 8 KiB."""
+
+
+class Servicer:
+    def __init__(self, driver: Driver, gate: Gate) -> None:
+        self._driver = driver
+        self._gate = gate
+        self._intake = Intake(driver)
+        self._numbers = itertools.count(1)
+
+    def add_to(self, server: grpc.aio.Server) -> None:
+        # No deserializer: gRPC would answer undecodable bytes with UNKNOWN, and hide their size.
+        methods = {"Coordinate": grpc.stream_stream_rpc_method_handler(self._coordinate)}
+        server.add_generic_rpc_handlers(
+            [grpc.method_handlers_generic_handler(SERVICE_NAME, methods)]
+        )
+
+    async def _coordinate(self, _: object, call: Call) -> None:
+        driver, peer = self._driver, call.peer()
+        stream = Stream(next(self._numbers), call.write, driver.may_command)
+        driver.metrics.streams += 1
+        try:
+            try:
+                await self._converse(stream, call)
+            finally:
+                stream.end("CANCELLED", "the connection was lost")
+                driver.close(stream)
+                self._note_end(stream, peer)
+            await stream.finish_writing()
+            assert stream.status
+            if stream.status.code != "OK":
+                detail = stream.status.detail.encode()[:_MOST_DETAIL_BYTES].decode(errors="ignore")
+                await call.abort(grpc.StatusCode[stream.status.code], detail)
+        except (grpc.aio.InternalError, grpc.aio.UsageError):
+            log(logging.DEBUG, "the agent was gone before its status", peer=peer)
+        finally:
+            driver.metrics.streams -= 1
+
+    async def _converse(self, stream: Stream, call: Call) -> None:
+        over_limit = self._driver.metrics.streams > limits.MAX_STREAMS
+        # Sent apart, because a status fails while a write that carries the headers is under way.
+        await call.send_initial_metadata(())
+        permitted_cells = self._gate.permitted_cells(call)
+        if over_limit:
+            detail = f"the controller has its limit of {limits.MAX_STREAMS:,} streams"
+            stream.refuse("RESOURCE_EXHAUSTED", detail, retry=True)
+        elif permitted_cells == ():
+            stream.refuse("PERMISSION_DENIED", "the certificate names no cells", retry=False)
+        else:
+            self._driver.open(stream, permitted_cells)
+        if stream.status:
+            return
+        loop = asyncio.get_running_loop()
+        reading = loop.create_task(self._read(stream, call))
+        deadlines = [
+            loop.call_later(MAX_HELLO_WAIT_S, _require_hello, stream),
+            loop.call_later(MAX_SNAPSHOT_WAIT_S, _require_snapshot, stream),
+        ]
+        try:
+            await stream.ended.wait()
+        finally:
+            reading.cancel()
+            for deadline in deadlines:
+                deadline.cancel()
+
+    async def _read(self, stream: Stream, call: Call) -> None:
+        rate = _Rate()
+        try:
+            while isinstance(data := await call.read(), bytes) and stream.status is None:
+                read_s = time.monotonic()
+                if not (stream.lockstep or rate.allows(read_s)):
+                    detail = (
+                        f"more than {limits.MAX_MESSAGES_PER_S:,} messages a second: batch them"
+                    )
+                    stream.refuse("RESOURCE_EXHAUSTED", detail, retry=False)
+                elif (message := _decode(stream, data)) is not None:
+                    self._intake.receive(stream, message, len(data), read_s)
+                    if not stream.established:
+                        _follow_opening(stream, message, call.peer())
+            # gRPC shows a peer that has timed out as a clean end, too.
+            stream.end("OK", "the stream ended")
+        except grpc.aio.BaseError:
+            stream.end("CANCELLED", "the connection was lost")
+        except Exception as error:
+            self._driver.metrics.internal_errors += 1
+            log(logging.ERROR, "a stream failed", error=error, agent=stream.agent_id)
+            stream.refuse("INTERNAL", "the controller failed on this message", retry=True)
+
+    def _note_end(self, stream: Stream, peer: str) -> None:
+        assert stream.status
+        code, detail = stream.status
+        self._driver.metrics.streams_closed[code] += 1
+        if code not in ("OK", "CANCELLED", "UNAVAILABLE"):
+            level, text = logging.WARNING, "agent refused"
+        else:
+            level, text = logging.INFO if stream.established else logging.DEBUG, "agent left"
+        log(level, text, agent=stream.agent_id or "", peer=peer, code=code, detail=detail)
+
+
+class _Rate:
+    """A token bucket that holds one second's messages."""
+
+    def __init__(self) -> None:
+        self._tokens = float(limits.MAX_MESSAGES_PER_S)
+        self._filled_s = time.monotonic()
+
+    def allows(self, now_s: float) -> bool:
+        per_s = limits.MAX_MESSAGES_PER_S
+        self._tokens = min(self._tokens + (now_s - self._filled_s) * per_s, per_s) - 1
+        self._filled_s = now_s
+        return self._tokens >= 0
+
+
+def _decode(stream: Stream, data: bytes) -> AgentMessage | None:
+    if len(data) > limits.MAX_MESSAGE_BYTES:
+        detail = (
+            f"a message of {len(data):,} bytes is over the limit of {limits.MAX_MESSAGE_BYTES:,}"
+        )
+        stream.refuse("RESOURCE_EXHAUSTED", detail, retry=False)
+        return None
+    try:
+        return AgentMessage.FromString(data)
+    except DecodeError:
+        detail = f"a message of {len(data):,} bytes is not a ranweave.v1.AgentMessage"
+        stream.refuse("INVALID_ARGUMENT", detail, retry=False)
+        return None
+
+
+def _follow_opening(stream: Stream, message: AgentMessage, peer: str) -> None:
+    if message.HasField("hello") and stream.agent_id is None:
+        stream.agent_id = message.hello.agent_id[: limits.MAX_ID_LENGTH]
+        stream.lockstep = message.hello.lockstep
+    elif message.snapshot.last and stream.status is None:
+        stream.established = True
+        log(logging.INFO, "agent connected", agent=stream.agent_id, peer=peer)
+
+
+def _require_hello(stream: Stream) -> None:
+    if stream.agent_id is None:
+        stream.refuse("DEADLINE_EXCEEDED", f"no hello within {MAX_HELLO_WAIT_S:g} s", retry=True)
+
+
+def _require_snapshot(stream: Stream) -> None:
+    if not stream.established:
+        detail = f"no snapshot with `last` set within {MAX_SNAPSHOT_WAIT_S:g} s"
+        stream.refuse("DEADLINE_EXCEEDED", detail, retry=True)
