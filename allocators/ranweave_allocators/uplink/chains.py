@@ -1,0 +1,167 @@
+"""Admits blocked UEs through short ejection chains. No step of it makes a plan worse.
+
+A blocked UE takes the cheapest RBs, those whom it ejects do the same, and so on. The chain is kept
+only if it ends with all of them served. A UE of higher priority that no chain admits pre-empts.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ranweave_allocators.arrays import Bools, Ints
+from ranweave_allocators.jit import leaf
+from ranweave_allocators.uplink.ejection import cheapest_rb, price_of
+from ranweave_allocators.uplink.grants import commit, power_at, roll_back, take
+from ranweave_allocators.uplink.inner import inner
+from ranweave_allocators.uplink.ledger import NONE, Ledger
+from ranweave_allocators.uplink.market import (
+    CHANGED,
+    EJECTED,
+    PINNED,
+    PRICE,
+    RANDOM,
+    TOUCHES,
+    WAITING,
+    Market,
+)
+from ranweave_allocators.uplink.rows import is_hopeful
+
+LONGEST_CHAIN = 12
+"""The most served UEs that one admission moves, even where moves are free."""
+
+_MOST_PRICE = 30.0
+_ANY_PRICE = PINNED / 1e3
+_PEER_PRICE = 1e7
+"""While a UE pre-empts, the price of those that it may move but not drop."""
+_TRIES = 6
+_ROUNDS = 400
+"""Attempts at one UE after which more work is not worth spending."""
+
+
+@inner
+def _roomiest(market: Market, allowance: Any, ue: Any, rb: int, margin: float) -> tuple[int, float]:
+    """A free start that keeps `margin`, or else half of it in dB; failing both, `rb` and none."""
+    starts = market.holder.shape[1] - ue.width + 1
+    for step in range(2 * starts if margin > 1 else 0):
+        other, aim = (rb + step) % starts, margin if step < starts else math.sqrt(margin)
+        if power_at(market, allowance, ue, other, aim) > 0:
+            return other, aim
+    return rb, 1.0
+
+
+@inner
+def _chain(
+    ledger: Ledger,
+    market: Market,
+    index: int,
+    first_rb: int,
+    most_moves: int,
+    margin: float,
+) -> float:
+    """Try to admit a UE, and leave the outcome uncommitted. Gives what was lost, or inf.
+
+    With a `first_rb`, the UE starts there and pre-empts: UEs of lower priority that find no free
+    RBs are lost, and a higher one weighs more than a thousand lower. Otherwise nobody is lost.
+    """
+    count, lists, level = market.count, market.lists, market.ues[index].level
+    lists[WAITING, 0], count[WAITING], lost, ejections = index, 1, 0.0, 0
+    preempts = first_rb != NONE
+    while count[WAITING]:
+        count[WAITING] -= 1
+        mover = np.int64(lists[WAITING, count[WAITING]])
+        ue, aim = market.ues[mover], 1.0
+        may_be_lost = preempts and ue.level < level
+        limit = _ANY_PRICE if ejections < most_moves and not may_be_lost else 0.0
+        rb = cheapest_rb(market, ue, limit, _TRIES * np.int64(first_rb == NONE))
+        if first_rb != NONE:
+            limit = _ANY_PRICE if most_moves else _PEER_PRICE / 2
+            rb = first_rb if price_of(market, ue, first_rb, limit) < math.inf else NONE
+            first_rb = NONE
+        elif rb != NONE and count[EJECTED] == 0:
+            rb, aim = _roomiest(market, ledger.allowance, ue, rb, margin)
+        elif preempts:
+            ejections += 1
+        else:
+            ue.price = max(ue.price, min(ue.price + 1, _MOST_PRICE))
+            ejections += count[EJECTED]
+            if ejections > most_moves:
+                return math.inf
+        if rb == NONE or not take(ledger, market, mover, rb, aim):
+            if not may_be_lost:
+                return math.inf
+            lost += math.exp(min(7.0 * ue.level, 600.0))
+    return lost
+
+
+@leaf
+def _admit_each(
+    ledger: Ledger,
+    market: Market,
+    blocked: Ints,
+    preempts: bool,
+    most_moves: int,
+    margin: float,
+    stop_touches: int,
+) -> None:
+    """Make rounds of attempts, with ever longer chains; or pre-empt where the least is lost."""
+    count, rbs = market.count, market.holder.shape[1]
+    for turn in range(1 if preempts else _ROUNDS):
+        for at in range(len(blocked)):
+            spent = count[TOUCHES] >= stop_touches
+            if spent and not preempts:
+                return
+            if market.ues[blocked[at]].first_rb != NONE:
+                continue
+            moves = min(most_moves, 2 * (not spent) if preempts else (turn + 1) // 2)
+            best, least_lost, random = NONE, math.inf, count[RANDOM]
+            # To pre-empt, every start is tried and undone. The last trial repeats the best.
+            for trial in range(0 if preempts else rbs, rbs + 1):
+                count[RANDOM] = random
+                lost = _chain(
+                    ledger, market, blocked[at], trial if trial < rbs else best, moves, margin
+                )
+                if trial == rbs and lost < math.inf:
+                    commit(market)
+                    break
+                lost += 1e-3 * count[CHANGED]
+                if lost < least_lost:
+                    best, least_lost = trial, lost
+                roll_back(ledger, market)
+
+
+def admit(
+    ledger: Ledger,
+    market: Market,
+    wanted: Bools,
+    *,
+    most_moves: int,
+    margin: float,
+    touches: int,
+) -> None:
+    """Admit what can be admitted of the `wanted` UEs, highest priority first."""
+    ues, stop = market.ues, int(market.count[TOUCHES]) + touches
+    rng = np.random.default_rng(market.count[RANDOM] % 2**32)
+
+    def run(level: int, preempts: bool, share: float) -> None:
+        blocked = np.flatnonzero(wanted & (ues["level"] == level) & is_hopeful(ledger))
+        if len(blocked):
+            now = int(market.count[TOUCHES])
+            until = now + int((stop - now) * share)
+            _admit_each(
+                ledger, market, rng.permutation(blocked), preempts, most_moves, margin, until
+            )
+
+    def set_prices(prices: Any) -> None:
+        ues["price"] = np.where(ues["price"] == PINNED, PINNED, prices)
+        market.screen[PRICE] = np.append(ues["price"], 0.0)[ledger.holder]
+
+    for level in range(ues["level"].max(initial=0), 0, -1):
+        if not (wanted & (ues["level"] == level) & (ledger.first_rb == NONE)).any():
+            continue
+        run(level, False, 1 / 3)
+        learnt = ues["price"].copy()
+        set_prices(np.where(ues["level"] < level, 10.0 ** np.minimum(ues["level"], 4), _PEER_PRICE))
+        run(level, True, 1 / 2)
+        set_prices(learnt)
+    run(0, False, 1.0)
