@@ -60,7 +60,9 @@ class Server(rpc.ControllerServiceServicer):
             await context.abort(grpc.StatusCode.UNAVAILABLE, "a standby")
         stream = Stream(context)
         self.streams.put_nowait(stream)
-        await context.abort(*await stream.ended)
+        code, detail = await stream.ended
+        if code is not grpc.StatusCode.OK:
+            await context.abort(code, detail)
 
     async def admit(self, **fields):
         stream = await asyncio.wait_for(self.streams.get(), 30)

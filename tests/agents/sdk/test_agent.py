@@ -1,6 +1,7 @@
 import asyncio
 import socket
 import threading
+from contextlib import suppress
 
 import grpc
 import pytest
@@ -96,10 +97,8 @@ async def test_a_deposed_leader_is_left_and_its_command_is_not_applied():
         agent.arrive(UE)
         (await started(agent, server, epoch=9, election="e")).end()
         deposed = await server.admit(epoch=8, election="e")
-        try:
+        with suppress(grpc.aio.BaseError, asyncio.InvalidStateError):  # It may have left already.
             await deposed.write(assignment(epoch=8, grants=[grant(deposed.ues[0])]))
-        except (grpc.aio.BaseError, asyncio.InvalidStateError):
-            pass  # The agent has left already.
         current = await server.admit(epoch=9, election="e")
         await current.write(assignment(epoch=9, grants=[grant(current.ues[0])]))
         await current.read()
