@@ -1,9 +1,21 @@
 """Allocators for uplink RBs, downlink sub-bands and conflict graphs: arrays in, plan out."""
 
 from ranweave_allocators.budget import Budget
+from ranweave_allocators.conflict.problem import ConflictGraph
+from ranweave_allocators.conflict.solve import Coloring, color
 from ranweave_allocators.downlink.plan import SubbandPlan, plan_subbands
 from ranweave_allocators.downlink.radio import Radio
 from ranweave_allocators.errors import InputError
 from ranweave_allocators.gains import Gains
 
-__all__ = ["Budget", "Gains", "InputError", "Radio", "SubbandPlan", "plan_subbands"]
+__all__ = [
+    "Budget",
+    "Coloring",
+    "ConflictGraph",
+    "Gains",
+    "InputError",
+    "Radio",
+    "SubbandPlan",
+    "color",
+    "plan_subbands",
+]

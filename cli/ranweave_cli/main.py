@@ -13,7 +13,7 @@ from ranweave_cli.errors import UserError
 
 COMMANDS = {
     "Run": ["simulate", "controller", "agents", "bridge", "ns3", "replay"],
-    "Plan from files": ["allocate", "subbands", "color", "capacity", "generate", "check"],
+    "Plan from files": ["allocate", "subbands", "color", "capacity", "generate", "graph", "check"],
     "Ask a running controller": [
         "status",
         "cells",

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from ranweave_allocators.arrays import Bools, Floats, Ints
 from ranweave_allocators.conflict.graph import Graph
+from ranweave_allocators.conflict.lanes import lowest_bit
 from ranweave_allocators.jit import kernel, leaf
 
 EXACT = -1
@@ -24,8 +25,6 @@ EXACT = -1
 _FEWEST_STATES = 8
 _BINS = 64
 _ONE = np.uint64(1)
-_DE_BRUIJN = np.uint64(0x03F79D71B4CB0A89)
-_BIT_INDEX = np.argsort([(int(_DE_BRUIJN) << bit) % 2**64 >> 58 for bit in range(64)])
 
 
 class _States(NamedTuple):
@@ -73,8 +72,9 @@ def sweep(
         count, links = _branch(now, count, then, slots, slot[at], node, table, trail, links)
         count = _drop_dominated(then, count, slots)
         if count > most:
+            if lapse == EXACT:  # With the proof gone, far fewer states do almost as well.
+                lapse, most = np.int64(node), max(_FEWEST_STATES, most // 4)
             count = _keep_promising(then, count, most, table)
-            lapse = np.int64(node) if lapse == EXACT else lapse
         now, then = then, now
 
     for node in order:
@@ -147,12 +147,6 @@ def _aim(
 
 
 @leaf
-def _lowest(bits: np.uint64) -> int:
-    index: int = _BIT_INDEX[((bits & (~bits + _ONE)) * _DE_BRUIJN) >> np.uint64(58)]
-    return index
-
-
-@leaf
 def _branch(
     now: _States,
     count: Any,
@@ -186,7 +180,7 @@ def _branch(
                     fresh = slots.reach[word] & ~bits
                     bits |= fresh
                     while fresh:
-                        promise -= slots.price[64 * word + _lowest(fresh)]
+                        promise -= slots.price[64 * word + lowest_bit(np.int64(fresh))]
                         fresh &= fresh - _ONE
                 then.blocked[made, word] = bits
                 key = ((key >> np.uint64(29)) ^ key ^ bits) * np.uint64(0x9E3779B97F4A7C15)
@@ -228,7 +222,7 @@ def _drop_dominated(states: _States, count: Any, slots: _Slots) -> Any:
         for word in range(len(slots.reach)):
             only_leader = slots.reach[word] & ~states.blocked[state, word]
             while only_leader and lead >= 0:
-                lead -= slots.worth[64 * word + _lowest(only_leader)]
+                lead -= slots.worth[64 * word + lowest_bit(np.int64(only_leader))]
                 only_leader &= only_leader - _ONE
         if lead < 0 or state == leader:
             _copy(states, state, kept)
