@@ -1,0 +1,177 @@
+"""One run: connect the agents, build the world for the controller's band, drive it, and score."""
+
+import asyncio
+import gc
+import math
+import selectors
+import time
+from collections.abc import Callable, Sequence
+from contextlib import AsyncExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import grpc
+import numpy as np
+
+from ranweave_agents import Agent, Assignment
+from ranweave_agents.sim.cells import Switching
+from ranweave_agents.sim.coverage import Coverage
+from ranweave_agents.sim.fleet import Fleet, describe_cell
+from ranweave_agents.sim.pacing import RealTime, Run, in_lockstep, score_slowly
+from ranweave_agents.sim.scenario import Scenario
+from ranweave_agents.sim.shared_air import SharedAir, fingerprint
+from ranweave_agents.sim.units import Ints
+from ranweave_agents.sim.world import World
+from ranweave_agents.sim.zones import ELSEWHERE
+
+_LONGEST_WARM_UP_S = 5.0
+
+
+@dataclass(frozen=True)
+class Stream:
+    """One agent: its cells, and the addresses of its controller."""
+
+    agent_id: str
+    cells: Ints
+    controller: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Sharing:
+    folder: Path
+    shard_of_cell: Ints
+
+
+def precise_loop() -> asyncio.AbstractEventLoop:
+    """epoll rounds a timeout up to a millisecond, which would make each arrival late."""
+    return asyncio.SelectorEventLoop(selectors.SelectSelector())
+
+
+class Simulation:
+    def __init__(
+        self,
+        scenario: Scenario,
+        coverage: Coverage,
+        streams: Sequence[Stream],
+        *,
+        lockstep: bool = False,
+        endless: bool = False,
+        tls: Path | grpc.ChannelCredentials | None = None,
+        connect_timeout_s: float | None = 10.0,
+        sharing: Sharing | None = None,
+    ) -> None:
+        self.scenario, self.coverage, self.lockstep = scenario, coverage, lockstep
+        self._streams, self._sharing = streams, sharing
+        self._tls, self._connect_timeout_s = tls, connect_timeout_s
+        duration_s = math.inf if endless else scenario.duration_s
+        warm_up_s = scenario.warm_up_s
+        if warm_up_s is None:
+            warm_up_s = min(duration_s / 4, _LONGEST_WARM_UP_S)
+        self.course = Run(duration_s, warm_up_s, self._tick)
+        self.watchers: list[Callable[[Simulation], None]] = []
+        """Each is called about ten times a simulated second."""
+        self.on_latency: Callable[[float], None] | None = None
+        self.agents: list[Agent] = []
+        self.fleet: Fleet | None = None
+        self._early: list[Assignment] = []
+        """Downlink plans that came while other agents were still connecting."""
+        self._wall_s = 0.0
+
+    def stop(self) -> None:
+        self.course.stopping = True
+
+    async def run(self) -> dict[str, Any]:
+        """Raises `AgentError` where a controller is out of reach, or refuses an agent."""
+        async with AsyncExitStack() as stack:
+            stack.push_async_callback(self._close_agents)
+            await self._connect()
+            fleet, shared = self._build_fleet(stack)
+            # All that exists by now lasts, and a full collection over it would hold up a grant.
+            gc.freeze()
+            stack.callback(gc.unfreeze)
+            began_s = time.monotonic()
+            if self.lockstep:
+                await in_lockstep(fleet, self.course)
+            else:
+                await RealTime(fleet, self.course).drive(shared.time_s if shared else None)
+            self._wall_s = time.monotonic() - began_s
+            fleet.give_up_waiting()
+            if not fleet.score.sampled:
+                fleet.score.measuring = True
+                for zone in fleet.own_zones:
+                    fleet.score.sample_uplink(
+                        zone.number, fleet.world.slots_in(zone.cells), zone.cells
+                    )
+                for _ in score_slowly(fleet):
+                    pass
+            return self.figures()
+
+    def figures(self) -> dict[str, Any]:
+        assert self.fleet is not None
+        return {
+            "format": 1,
+            "cells": sum(len(stream.cells) for stream in self._streams),
+            **self.fleet.score.figures(),
+            "rbs": self.fleet.world.rbs,
+            "duration_s": round(self.course.elapsed_s, 3),
+            "warm_up_s": self.course.warm_up_s,
+            **({} if self.lockstep else {"wall_s": round(self._wall_s, 3)}),
+        }
+
+    async def _connect(self) -> None:
+        """One after another, so that the controller meets them in the same order in every run."""
+        cells, scenario = self.coverage.cells, self.scenario
+        on = Switching(scenario.sites, len(cells), scenario.seed).on_at(0.0)
+        for stream in self._streams:
+            up = stream.cells[on[stream.cells]].tolist()
+            self.agents.append(
+                Agent(
+                    stream.controller,
+                    stream.agent_id,
+                    [describe_cell(cells, cell, scenario.rbs) for cell in up],
+                    self._apply,
+                    lockstep=self.lockstep,
+                    tls=self._tls,
+                    connect_timeout_s=self._connect_timeout_s,
+                )
+            )
+            await self.agents[-1].start()
+
+    def _build_fleet(self, stack: AsyncExitStack) -> tuple[Fleet, SharedAir | None]:
+        scenario, coverage, welcome = self.scenario, self.coverage, self.agents[0].welcome
+        assert welcome is not None
+        agent_of_cell = np.full(len(coverage.cells), ELSEWHERE)
+        for index, stream in enumerate(self._streams):
+            agent_of_cell[stream.cells] = index
+        shared, start_s = None, 0.0
+        if self._sharing is not None:
+            mark = fingerprint(scenario, coverage, self._sharing.shard_of_cell, welcome.rbs)
+            shared = SharedAir(self._sharing.folder, mark)
+            stack.callback(shared.close)
+            start_s = shared.time_s
+        sinr_db = welcome.sinr_target_db if scenario.sinr_db is None else scenario.sinr_db
+        world = World(scenario, coverage, welcome.rbs, sinr_db, start_s)
+        if shared is not None:
+            shared.attach(world, agent_of_cell != ELSEWHERE)
+            stack.callback(shared.fall_silent)
+        self.fleet = fleet = Fleet(world, self.agents, agent_of_cell, shared)
+        fleet.score.on_latency = self.on_latency
+        for assignment in self._early:
+            fleet.apply(assignment)
+        fleet.switch_cells(start_s)
+        fleet.populate(start_s)
+        return fleet, shared
+
+    def _apply(self, assignment: Assignment) -> None:
+        if self.fleet is None:
+            self._early.append(assignment)
+        else:
+            self.fleet.apply(assignment)
+
+    def _tick(self) -> None:
+        for watcher in self.watchers:
+            watcher(self)
+
+    async def _close_agents(self) -> None:
+        await asyncio.gather(*(agent.close() for agent in self.agents))

@@ -1,0 +1,1 @@
+"""What `simulate` and `agents` share: their flags, their world, the live view and the summary."""
