@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ranweave_cli.files.options import NO_OPTIONS, TableOptions, table_options
+from ranweave_cli.files.output import write_atomically
 
 _MOST_SHOWN = 20
 _UPLINK, _SUBBANDS, _COLOURS = "Uplink plans", "Sub-band plans", "Colourings"
@@ -75,10 +76,10 @@ def command(
         print(json.dumps(found | verdict.figures))
     else:
         figures = ", ".join(f"{key} {value:.7g}" for key, value in verdict.figures.items())
-        print(f"{'Invalid' if faults else 'Valid'} {verdict.kind} plan: {figures}")
-        for fault in faults[:_MOST_SHOWN]:
-            print(f"  {fault}")
+        lines = [f"{'Invalid' if faults else 'Valid'} {verdict.kind} plan: {figures}"]
+        lines += faults[:_MOST_SHOWN]
         if len(faults) > _MOST_SHOWN:
-            print(f"  and {len(faults) - _MOST_SHOWN:,} more faults, which --json lists")
+            lines.append(f"and {len(faults) - _MOST_SHOWN:,} more faults, which --json lists")
+        write_atomically("-", "\n  ".join(lines) + "\n")
     if faults:
         raise typer.Exit(1)

@@ -26,7 +26,7 @@ def parse(text: str, name: str) -> GraphText:
             )
         return at - 1
 
-    for number, line in enumerate(io.StringIO(text), 1):  # noqa: B007
+    for number, line in enumerate(io.StringIO(text), 1):
         words = line.lower().split(maxsplit=4)
         if not words or words[0][0] in "c#%":
             continue

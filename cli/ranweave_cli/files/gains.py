@@ -77,7 +77,7 @@ def read_gains(path: Path | str, options: TableOptions = NO_OPTIONS) -> GainTabl
 
 
 def _read_columns(table: Table, layout: Layout) -> Columns:
-    texts = [layout.ue, layout.serving, None if layout.place else layout.time]
+    texts = [layout.ue, layout.serving, None if layout.place else layout.time, *layout.remarks]
     texts += [header for slot in layout.slots for header in (slot.cell, slot.carrier)]
     texts += [table.find("carrier")] if layout.shape == "neighbour" else []
     numbers = [*layout.place, *layout.demands.values()]
@@ -162,6 +162,11 @@ def _serving_votes(
     heard = np.isin(wanted, pairs) & (cell < len(cells))
     votes = np.bincount(np.searchsorted(pairs, wanted[heard]), minlength=len(pairs))
     if pixels.averaged:
+        if lost := len(np.setdiff1d(pixel, pixel[heard])):
+            table.notes.append(
+                f"the strongest cell serves {counted(lost, pixels.noun)} "
+                "with no level for the serving one"
+            )
         return votes
     for at in np.flatnonzero(~heard)[:1]:
         name = f" {quoted(cells[cell[at]])}" if cell[at] < len(cells) else ""

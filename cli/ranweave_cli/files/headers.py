@@ -30,6 +30,7 @@ _NAMES = {
     "azimuth": "azimuth azi az bearing direction",
     "height": "height antennaheight antheight",
     "power": "power txpower",
+    "ignore": "altitude alt elevation speed heading accuracy rsrq rssi operator technology rat",
 }
 """By role, the best first. Case, spaces and punctuation do not count."""
 
@@ -43,7 +44,7 @@ _UNITS = {
     "m": "m", "metres": "m", "meters": "m", "km": "km", "ft": "ft", "feet": "ft",
     "deg": "deg", "degrees": "deg", "°": "deg", "rad": "rad", "mhz": "mhz",
 }  # fmt: skip
-_BRACKETED = re.compile(r"(.*)[(\[](.*)[)\]]", re.DOTALL)
+_BRACKETED = re.compile(r"(.*)[(\[\uff08](.*)[)\]\uff09]", re.DOTALL)
 _SUFFIXED = re.compile(r"(.*?)(?: in)?[ _/]+([^ _/]+)", re.DOTALL)
 _NEIGHBOUR = r"(?:neighbou?r(?:cell)?|ncell|nbr|nb|nc|n)"
 _NEIGHBOUR_FORMS = [
@@ -70,7 +71,7 @@ class Header:
     @property
     def unnamed(self) -> bool:
         """As pandas and R leave the header of an index."""
-        return not self.text or bool(re.fullmatch(r"Unnamed: \d+(\.\d+)?|#|\.\.\.1", self.text))
+        return not self.text or bool(re.fullmatch(r"Unnamed: [\d.]+|#|\.\.\.1|index", self.text))
 
     @property
     def is_pci(self) -> bool:
@@ -86,7 +87,7 @@ class Header:
     def neighbour(self) -> "tuple[str, Header] | None":
         """For `N2 RSRP`, the slot `2` and a header of the role `rsrp`."""
         for form in [] if self.role else _NEIGHBOUR_FORMS:
-            match = form.fullmatch(self.key)
+            match = form.fullmatch(self.key.removesuffix("dbm")[:_LONGEST])
             if match and (rest := match["rest"] or "cell") in _KNOWN:
                 return match["slot"], Header(
                     self.index, self.text, self.stem, rest, self.unit, *_KNOWN[rest]
@@ -99,7 +100,7 @@ def key_of(text: str) -> str:
 
 
 def unit_of(text: str) -> str | None:
-    return _UNITS.get(text.strip("()[] ").lower())
+    return _UNITS.get(re.sub(r"[\s()\[\]]", "", text).lower())
 
 
 def parse_header(index: int, text: str) -> Header:

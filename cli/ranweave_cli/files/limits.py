@@ -9,6 +9,7 @@ WORKBOOK_BYTES = 256 * MIB
 """All the parts of an xlsx file, expanded."""
 
 WORKBOOK_CELLS = 10_000_000
+"""Of one sheet, with the empty ones before the last of each row."""
 
 DOCUMENT_BYTES = 128 * MIB
 """A graph or a plan, also after gunzip. It is parsed whole, at many times its size."""

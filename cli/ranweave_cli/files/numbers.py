@@ -15,6 +15,7 @@ _MISSING = frozenset(
 _PLAIN = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\uff0d", "-")
     | dict.fromkeys("\u00a0\u2009\u202f", " ")
+    | {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.,+"}
     | dict.fromkeys("\u200b\u200e\u200f\ufeff")
 )
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
@@ -42,7 +43,7 @@ def is_number(text: str) -> bool:
     return bool(_NUMBER.fullmatch(text.translate(_PLAIN).strip()))
 
 
-def decimal_mark(fields: Iterable[str], delimiter: str) -> Decimal | None:
+def decimal_mark(fields: Iterable[str]) -> Decimal | None:
     """The mark that these fields show, if they agree on one."""
     marks = set()
     for field in fields:
@@ -53,19 +54,27 @@ def decimal_mark(fields: Iterable[str], delimiter: str) -> Decimal | None:
             marks.add(grouped[3][0])
     if marks == {","}:
         return Decimal.COMMA
-    return Decimal.POINT if marks == {"."} or (not marks and delimiter == ",") else None
+    return Decimal.POINT if marks == {"."} else None
 
 
 class Numbers:
     """Reads one kind of column. What stands for no value becomes NaN.
 
-    A `small` quantity never reaches a thousand, so either mark in it is a decimal one.
+    A `small` quantity never reaches a thousand, so either mark in it is a decimal one. Without a
+    `mark`, 1,234 is in doubt, and 1.234 is too where `semicolons` suggest decimal commas.
     """
 
     def __init__(
-        self, mark: Decimal | None, *, small: bool, units: Sequence[str], absent: Sequence[str] = ()
+        self,
+        mark: Decimal | None,
+        *,
+        small: bool,
+        units: Sequence[str],
+        absent: Sequence[str] = (),
+        semicolons: bool = False,
     ) -> None:
         self._mark, self._small, self._units = mark, small, units
+        self._point = mark == Decimal.POINT or (mark is None and not semicolons)
         self._absent_words = {word.strip().lower() for word in absent}
         self._absent_numbers = [
             float(word.translate(_PLAIN).replace(",", ".")) for word in absent if is_number(word)
@@ -86,7 +95,7 @@ class Numbers:
         return values
 
     def _plain(self, fields: Sequence[str]) -> NDArray[np.float64] | None:
-        if not (self._small or self._mark == Decimal.POINT) or "_" in "".join(fields):
+        if not (self._small or self._point) or "_" in "".join(fields):
             return None
         try:
             values = np.array([float(field) if field else math.nan for field in fields])
@@ -100,7 +109,7 @@ class Numbers:
             return math.nan
         for unit in self._units:
             text = text.removesuffix(unit).rstrip()
-        if not self._small and _EITHER.fullmatch(text):
+        if not self._small and _EITHER.fullmatch(text) and not (self._point and "." in text):
             if self._mark is None:
                 raise BadNumber("may be a fraction or thousands: give --decimal point or comma")
             if ("," in text) != (self._mark == Decimal.COMMA):

@@ -76,7 +76,9 @@ def _by_position(
         grid_m = _GRID_M if _is_raw_log(layout, samples, of_row) else 0
     xy_m = positions.xy_m[placed]
     if grid_m:
-        xy_m = (np.floor(xy_m / grid_m) + 0.5) * grid_m
+        # Degrees are projected around their median, where a phone at rest piles up its samples.
+        half = 0.5 if layout.place[0].role == "x" else 0
+        xy_m = (np.floor(xy_m / grid_m + 0.5 - half) + half) * grid_m
         first, of_row[placed] = _in_order_seen(xy_m)
         table.notes.append(f"samples averaged in dB over squares of {grid_m:g} m (see --grid-m)")
     # A square is named for its first position, which a user can find in the file.

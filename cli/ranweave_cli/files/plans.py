@@ -145,7 +145,7 @@ def _extend(earlier: dict[str, Any], entry: dict[str, Any]) -> bool:
 def _value(column: str, field: str, place: str) -> Any:
     if column in ("ue", "cell", "node"):
         return field or None
-    inner = "" if is_missing(field) else field.strip("[]() ")
+    inner = "" if is_missing(field) else field.strip("[] " if column in _UNIT else "[](){} ")
     # A comma between bare digits is a decimal one in a power, and parts two whole numbers.
     words = re.split(r"[\s;|]+|,\s+" if column in _UNIT else r"[\s;|,]+", inner) if inner else []
     try:

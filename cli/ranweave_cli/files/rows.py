@@ -13,7 +13,7 @@ from ranweave_cli.files import limits
 from ranweave_cli.files.headers import key_of, parse_header, unit_of
 from ranweave_cli.files.numbers import is_measurement
 from ranweave_cli.files.options import TableOptions
-from ranweave_cli.files.source import GUESSED_CODE_PAGE, encoding_of
+from ranweave_cli.files.source import encoding_of
 from ranweave_cli.files.workbook import workbook_rows
 
 Row = tuple[int, list[str]]
@@ -21,6 +21,7 @@ Row = tuple[int, list[str]]
 
 _OPENCELLID = "radio,mcc,net,area,cell,unit,lon,lat,range,samples,changeable,created,updated,signal"
 _RADIOS = ("GSM", "UMTS", "CDMA", "LTE", "NR", "NBIOT")
+_DELIMITERS = "\t;|,"
 _SAMPLE_ROWS, _SAMPLE_CHARACTERS = 300, 200_000
 
 
@@ -41,17 +42,16 @@ def split_rows(data: bytes, name: str, options: TableOptions) -> Rows:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise UserError(f"{name} is an old or encrypted Excel file: save it as xlsx or CSV")
     if data.startswith(b"PK\x03\x04"):
-        return _under_header(workbook_rows(data, name, options.sheet), name, named, ",", 0, [])
+        return _under_header(workbook_rows(data, name, options.sheet), name, named, ",", 0)
     count = max(data.count(b"\n"), data.count(b"\r"))
     if count > limits.TABLE_LINES:
         raise UserError(f"{name} has more than the limit of {limits.TABLE_LINES:,} lines")
     encoding = encoding_of(data, name, options.encoding)
-    notes = []
-    if encoding == GUESSED_CODE_PAGE and not options.encoding:
-        notes.append("not UTF-8, so read as Windows-1252: name another code page with --encoding")
     lines = _lines(data, encoding, name)
     head, size = [], 0
     for line in lines:
+        if max(map(line.count, _DELIMITERS)) >= limits.TABLE_COLUMNS:
+            raise UserError(f"{name} has more than the limit of {limits.TABLE_COLUMNS:,} columns")
         head.append(line)
         size += len(line)
         if len(head) >= _SAMPLE_ROWS or (size > _SAMPLE_CHARACTERS and len(head) > 8):
@@ -59,14 +59,14 @@ def split_rows(data: bytes, name: str, options: TableOptions) -> Rows:
     if head and (stated := re.fullmatch(r'(?i)"?sep=(.)"?[,;\t]*[\r\n]*', head[0])):
         delimiter, head[0] = stated[1], "\n"
     else:
-        delimiter = max("\t;|,", key=lambda option: _fit(head, option, name, named))
+        delimiter = max(_DELIMITERS, key=lambda option: _fit(head, option, name, named))
     rows = _fields(itertools.chain(head, lines), delimiter, name)
-    return _under_header(rows, name, named, delimiter, count, notes)
+    return _under_header(rows, name, named, delimiter, count)
 
 
 def is_comment(fields: Sequence[str]) -> bool:
     first = fields[0].lstrip()
-    return first.startswith(("#", "//")) and first.upper() not in ("#N/A", "#NV")
+    return first.startswith(("#", "//", "```")) and first.upper() not in ("#N/A", "#NV")
 
 
 def _lines(data: bytes, encoding: str, name: str) -> Iterator[str]:
@@ -125,6 +125,11 @@ def _is_data(fields: Sequence[str]) -> bool:
     return any(map(is_measurement, fields[:100]))
 
 
+def _is_units(fields: Sequence[str]) -> bool:
+    given = [field for field in fields if field.strip("-[] ")]
+    return bool(given) and all(map(unit_of, given)) and given != fields[:1]
+
+
 def _is_opencellid(fields: Sequence[str]) -> bool:
     return 8 <= _width(fields) <= 14 and fields[0].strip().upper() in _RADIOS
 
@@ -148,15 +153,11 @@ def _header_at(rows: list[list[str]], named: set[str]) -> int | None:
 
 
 def _under_header(
-    rows: Iterator[Row], name: str, named: set[str], delimiter: str, lines: int, notes: list[str]
+    rows: Iterator[Row], name: str, named: set[str], delimiter: str, lines: int
 ) -> Rows:
     head: list[Row] = []
     size = 0
     for row in rows:
-        if len(row[1]) > limits.TABLE_COLUMNS:
-            raise UserError(
-                f"{name}, line {row[0]}: more than the limit of {limits.TABLE_COLUMNS:,} columns"
-            )
         if _width(row[1]):
             head.append(row)
             size += len(row[1])
@@ -168,8 +169,7 @@ def _under_header(
     if at is None:
         raise UserError(f"{name} is not a table: commas, semicolons or tabs must part its columns")
     line, header = head[at]
-    if at:
-        notes.append(f"the table starts at line {line}")
+    notes = [f"the table starts at line {line}"] if at else []
     if _is_opencellid(header):
         header, head = _OPENCELLID.split(","), head[at:]
         notes.append("no header: read as an OpenCelliD export")
@@ -179,7 +179,7 @@ def _under_header(
         header, head = header[: _width(header)], head[at + 1 :]
         if is_comment(header):
             header = [header[0].lstrip("#/ "), *header[1:]]
-    if head and all(unit_of(field) or not field.strip() for field in head[0][1]):
+    if head and _is_units(head[0][1]):
         units = itertools.zip_longest(header, head.pop(0)[1], fillvalue="")
         header = [f"{text} ({unit_of(unit)})" if unit_of(unit) else text for text, unit in units]
     sample = [fields for _, fields in head if not is_comment(fields)]

@@ -1,20 +1,21 @@
 """A gain table's levels as one list of samples, each with its row and its cell."""
 
 import re
+import unicodedata
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
 from ranweave_cli.files.filters import comparable
-from ranweave_cli.files.gain_layout import Layout
-from ranweave_cli.files.numbers import is_missing
+from ranweave_cli.files.gain_layout import Layout, is_no_cell, may_be_pci
+from ranweave_cli.files.numbers import is_measurement, is_missing
 from ranweave_cli.files.source import counted, listed, quoted
 from ranweave_cli.files.table import Bools, Columns, Floats, Ints, Table, Texts, as_id
 
 _YES = {"1", "true", "yes", "y", "serving", "s", "pcell"}
 _NO = {"0", "false", "no", "n", "neighbour", "neighbor", "detected", ""}
 _REUSE_KM = 5.0
-_PCIS = 1008
 
 
 @dataclass
@@ -28,6 +29,14 @@ class Samples:
 
 
 def collect(table: Table, layout: Layout, columns: Columns, gain_db: Floats) -> Samples:
+    for header in layout.remarks:
+        texts = columns.texts[header]
+        for at in (at for at, name in enumerate(texts.names) if is_measurement(name)):
+            raise table.error(
+                columns.line[np.argmax(texts.code == at)],
+                f"column {quoted(header.text)} holds both words and levels: give the words to "
+                "--not-heard, or drop the column with --column ignore=HEADER",
+            )
     index: dict[str, int] = {}
     if layout.shape == "wide":
         index = {as_id(slot.level.cell_name): at for at, slot in enumerate(layout.slots)}
@@ -56,9 +65,10 @@ def _names(texts: Texts) -> list[str]:
 
 
 def _cells(table: Table, texts: Texts, index: dict[str, int]) -> Ints:
-    absent = {"-1", "2147483647", *table.options.not_heard} - {"0"}
+    # A sentinel for levels may stand in for the cell too, unless it could be a PCI.
+    absent = {word for word in table.options.not_heard if not may_be_pci(word)}
     cells = [
-        -1 if is_missing(name) or name in absent else index.setdefault(as_id(name), len(index))
+        -1 if is_no_cell(name) or name in absent else index.setdefault(as_id(name), len(index))
         for name in _names(texts)
     ]
     return np.array(cells, np.int64)[texts.code]
@@ -99,9 +109,11 @@ def _serving(
         return np.where(
             np.array([word in _YES for word in words], bool)[texts.code], cell[:, 0], -1
         )
+    alike = Counter(map(_folded, index))
+    loose = {_folded(name): at for name, at in index.items() if alike[_folded(name)] == 1}
     cells = []
     for at, (name, whole) in enumerate(zip(texts.names, _names(texts), strict=True)):
-        found = -1 if is_missing(name) else index.get(as_id(name), index.get(whole))
+        found = -1 if is_missing(name) else index.get(as_id(name), loose.get(_folded(whole)))
         if found is None:
             raise table.error(
                 columns.line[np.argmax(texts.code == at)],
@@ -109,6 +121,10 @@ def _serving(
             )
         cells.append(found)
     return np.array(cells, np.int64)[texts.code]
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _are_cells(layout: Layout, columns: Columns, index: dict[str, int]) -> bool:
@@ -128,7 +144,7 @@ def split_reused_pcis(table: Table, layout: Layout, samples: Samples, xy_m: Floa
     gap_km = table.options.reuse_km
     if gap_km is None:
         header = layout.slots[0].cell
-        numbered = all(it.isdecimal() and len(it) < 5 and int(it) < _PCIS for it in samples.cells)
+        numbered = all(map(may_be_pci, samples.cells))
         pcis = (header and header.is_pci) or (numbered and not layout.ue)
         gap_km = _REUSE_KM if pcis else 0
     placed = np.flatnonzero(~np.isnan(xy_m[samples.row, 0]))

@@ -11,6 +11,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import IO, Any
 
+from ranweave_cli.console import say
 from ranweave_cli.errors import UserError
 from ranweave_cli.files.limits import MIB
 
@@ -21,7 +22,8 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
-GUESSED_CODE_PAGE = "cp1252"
+_GUESSED_CODE_PAGE = "cp1252"
+_OTHER_CODE_PAGE = "For another code page, save it as UTF-8 or, for a table, give --encoding"
 
 
 def name_of(path: Path | str) -> str:
@@ -103,7 +105,7 @@ def encoding_of(data: bytes, name: str, given: str | None = None) -> str:
     stated = marked or given
     if not stated and 0 in head:
         raise UserError(f"{name} is not a text file")
-    for encoding in [stated] if stated else ["utf-8", GUESSED_CODE_PAGE]:
+    for encoding in [stated] if stated else ["utf-8", _GUESSED_CODE_PAGE]:
         try:
             with io.TextIOWrapper(io.BytesIO(data), encoding) as text:
                 while text.read(MIB):
@@ -112,11 +114,22 @@ def encoding_of(data: bytes, name: str, given: str | None = None) -> str:
             raise UserError(f"--encoding: {quoted(encoding)} is not a known encoding") from None
         except UnicodeError:
             continue
+        if not stated and encoding == _GUESSED_CODE_PAGE:
+            _refuse_damaged_utf8(data, name)
+            say(f"{name} is not UTF-8, so it is read as Windows-1252. {_OTHER_CODE_PAGE}")
         return encoding
-    raise UserError(
-        f"{name} is not valid {stated or 'UTF-8 or Windows-1252'} text: "
-        "save it as UTF-8, or for a table name its code page with --encoding"
-    )
+    tried = stated or "UTF-8 or Windows-1252"
+    raise UserError(f"{name} is not valid {tried} text. {_OTHER_CODE_PAGE}")
+
+
+def _refuse_damaged_utf8(data: bytes, name: str) -> None:
+    """A code page would accept UTF-8 with a stray byte, and garble every accent in it."""
+    text = data[: 8 * MIB].decode(errors="replace")
+    stray = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) > 2 * stray:
+        line = text.count("\n", 0, text.find("\ufffd")) + 1
+        place = f"{name}, line {line}" if stray else name
+        raise UserError(f"{place}: a byte that is not UTF-8, among text that is. Correct it")
 
 
 def decode(data: bytes, name: str, given: str | None = None) -> str:

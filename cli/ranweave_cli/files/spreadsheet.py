@@ -6,17 +6,17 @@ import re
 from collections.abc import Iterable, Sequence
 
 _ACTIVE = re.compile(r"[=+\-@#'\s\uff1d\uff0b\uff0d\uff20]")
-_REWRITTEN = re.compile(r"0[0-9]+|[0-9]{12,}|[0-9]+[eE][0-9]+|[0-9]+([-/:][0-9]+)+|[0-9]+\.[0-9]*0")
-_MISSING = re.compile(r"(?i)na|n/a|n\.a\.|nan|none|null|<na>|inf|\\n|\u2014|//.*")
+_FLOAT_ID = re.compile(r"\d+[.,]0")
+_MISSING = re.compile(r"(?i)na|n/a|n\.a\.|nan|none|null|<na>|inf|\\n|\u2014|(//|```).*")
 SUMMARY = re.compile(r"(?i)(grand )?totals?:?|sum|average|mean")
 """How a row that sums up a sheet starts."""
 
 
 def guard(text: str) -> str:
-    """Put an apostrophe before text that would run as a formula, or be rewritten as a number.
+    """Put an apostrophe before text that would run as a formula.
 
-    The reader trims fields and knows words for "no value", so text that either would change is
-    fenced off in the same way. An apostrophe at the end closes trailing space.
+    The reader trims fields, reads the cell 1.0 as 1, and knows words for "no value", so such text
+    is fenced off in the same way. An apostrophe at the end closes trailing space.
     """
     if not _needs_guard(text):
         return text
@@ -35,7 +35,7 @@ def _needs_guard(text: str) -> bool:
     return bool(
         _ACTIVE.match(text)
         or text[-1:].isspace()
-        or _REWRITTEN.fullmatch(text)
+        or _FLOAT_ID.fullmatch(text)
         or _MISSING.fullmatch(text)
         or SUMMARY.fullmatch(text)
     )

@@ -90,10 +90,13 @@ class Table:
                 "empty ones: write it as a long table, with a row for each level that is heard"
             )
         fields = itertools.islice(itertools.chain.from_iterable(self._rows.sample), 3000)
-        mark = self.options.decimal or decimal_mark(fields, self._rows.delimiter)
+        mark = self.options.decimal or decimal_mark(fields)
+        semicolons = self._rows.delimiter == ";"
         names: dict[Header, dict[str, int]] = {header: {} for header in texts if header}
         readers = {
-            it: Numbers(mark, small=it.role not in _LARGE_ROLES, units=_suffixes(it))
+            it: Numbers(
+                mark, small=it.role not in _LARGE_ROLES, units=_suffixes(it), semicolons=semicolons
+            )
             for it in numbers
             if it
         }
@@ -149,16 +152,18 @@ class Table:
         raise UserError(f"{flag}: {self.name} has no column {quoted(text)}. {advice}")
 
     def _apply_column_flags(self) -> None:
-        roles = [*ROLES, "ignore"]
         for pair in self.options.column:
             role, text = _pair("--column", "ROLE=HEADER", pair)
-            role = role.lower() if role.lower() in roles else parse_header(0, role).role or role
-            if role not in roles:
-                guess = nearest(role, roles)
-                advice = f"Did you mean {guess!r}?" if guess else f"Roles: {', '.join(roles)}"
+            header, like = self._named(text, "--column"), parse_header(0, role)
+            if known := role.lower() if role.lower() in ROLES else like.role:
+                header = dataclasses.replace(header, role=known, rank=-1)
+            elif like.neighbour():
+                header = dataclasses.replace(header, role=None, key=like.key)
+            else:
+                guess = nearest(role, ROLES)
+                advice = f"Did you mean {guess!r}?" if guess else f"Roles: {', '.join(ROLES)}"
                 raise UserError(f"--column: {quoted(role)} is not a role. {advice}")
-            at = self._named(text, "--column").index
-            self.headers[at] = dataclasses.replace(self.headers[at], role=role, rank=-1)
+            self.headers[header.index] = dataclasses.replace(header, unit=like.unit or header.unit)
 
     def _chunks(self) -> Iterator[list[Row]]:
         rows = self._data_rows()
@@ -171,16 +176,20 @@ class Table:
         header, width = self._rows.header, len(self.headers)
         skipped: Counter[str] = Counter()
         first: dict[str, int] = {}
+        short, rows = [], 0
         for line, fields in self._rows.body:
             if not "".join(fields).strip():
                 continue
             if is_comment(fields):
                 kind = "comment line"
-            elif fields[:width] == header and not header[-1].isdigit():
+            elif fields[:width] == header:
                 kind = "repeated header"
             elif SUMMARY.fullmatch(fields[0].strip()):
                 kind = "summary row"
             else:
+                rows += 1
+                if len(fields) < width:
+                    short.append(line)
                 if len(fields) != width:
                     fields = self._fitted(line, fields)
                 if self.filter.passes(fields):
@@ -188,6 +197,11 @@ class Table:
                 continue
             skipped[kind] += 1
             first.setdefault(kind, line)
+        if not rows and skipped["comment line"] > 1:
+            raise self.error(first["comment line"], "every row starts with #, as a comment does")
+        if short:
+            found = f"{counted(len(short), 'row')} with fewer fields than the header"
+            self.notes.append(f"{found}, read as if the rest were empty (first: line {short[0]})")
         for kind, count in skipped.items():
             self.notes.append(f"skipped {counted(count, kind)} (first: line {first[kind]})")
 

@@ -94,7 +94,7 @@ def _choose(sheets: list[Any], name: str, wanted: str | None) -> Any:
 def _rows(sheet: Any) -> Iterator[list[str]]:
     # Some writers record a wrong size, and openpyxl would stop there.
     sheet.reset_dimensions()
-    return ([_text(cell) for cell in row] for row in sheet.iter_rows())
+    return (["" if it.value is None else _text(it) for it in row] for row in sheet.iter_rows())
 
 
 def _text(cell: Any) -> str:
@@ -103,4 +103,4 @@ def _text(cell: Any) -> str:
         value = int(value)
     if type(value) is int and re.fullmatch("0+", cell.number_format):
         return str(value).zfill(len(cell.number_format))
-    return "" if value is None else str(value)
+    return str(value)
