@@ -10,12 +10,12 @@ from pydantic import ValidationError
 
 from ranweave_cli.console import say
 from ranweave_cli.errors import UserError
+from ranweave_cli.files.source import require_format
 from ranweave_cli.files.toml import read_toml, validate_model
 from ranweave_controller.service.settings import ServiceSettings
 
 VARIABLES = {f"RANWEAVE_{key.upper()}": key for key in ServiceSettings.model_fields}
 CONFIG_VARIABLE = "RANWEAVE_CONFIG"
-_PATH_KEYS = ("tls", "etcd_tls", "token_file", "record")
 
 
 def gather_settings(
@@ -30,10 +30,6 @@ def gather_settings(
     layers += [("--set", _from_assignment(text)) for text in assignments]
     values = {key: value for _, layer in layers for key, value in layer.items()}
     origins = {key: origin for origin, layer in layers for key in layer}
-    if config:
-        validate_model(
-            {"format": values.pop("format", 1)}, ServiceSettings, origins.get("format", "")
-        )
     try:
         return ServiceSettings.model_validate(values)
     except ValidationError as error:
@@ -47,9 +43,13 @@ def gather_settings(
 
 def _from_file(config: Path) -> dict[str, Any]:
     values = read_toml(config)
-    for key in _PATH_KEYS:
-        if isinstance(values.get(key), str):
-            values[key] = config.parent / os.path.expanduser(values[key])  # noqa: PTH111
+    require_format(values.pop("format", 1), str(config))
+    for key, value in values.items():
+        field = ServiceSettings.model_fields.get(key)
+        if field and isinstance(value, bool) and field.annotation is not bool:
+            raise UserError(f"{config}: {key} cannot be {str(value).lower()}")
+        if field and field.annotation == Path | None and value and isinstance(value, str):
+            values[key] = config.parent / os.path.expanduser(value)  # noqa: PTH111
     return values
 
 

@@ -59,11 +59,14 @@ def cell_names(patterns: Iterable[str]) -> list[x509.GeneralName]:
 
 
 def permitted_cells(certificate_pem: bytes) -> tuple[str, ...]:
-    """The patterns of the cells that a certificate may speak for."""
+    """The patterns of the cells that a certificate may speak for now."""
     try:
-        extensions = x509.load_pem_x509_certificate(certificate_pem).extensions
-        names = extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+        certificate = x509.load_pem_x509_certificate(certificate_pem)
+        names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
     except (ValueError, x509.ExtensionNotFound, x509.UnsupportedGeneralNameType):
+        return ()
+    # TLS checks the date only in a full handshake. A connection or a session can outlast it.
+    if datetime.now(UTC) > certificate.not_valid_after_utc:
         return ()
     uris = names.get_values_for_type(x509.UniformResourceIdentifier)
     return tuple(unquote(uri.removeprefix(_CELL_URI)) for uri in uris if uri.startswith(_CELL_URI))

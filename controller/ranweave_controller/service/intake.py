@@ -35,10 +35,6 @@ class Intake:
                 self._backlog_since_s = read_s
                 asyncio.get_running_loop().call_later(_QUIET_S, self._drain)
             return
-        if kind == "events" and self._reports.has(stream.number) and _takes_cell_down(message):
-            # Handled afterwards, these reports would speak of a cell that the agent does not have.
-            while report := self._reports.take(read_s, stream.number):
-                driver.handle(Received(*report))
         driver.handle(Received(stream.number, message))
         if kind == "events":
             driver.metrics.decision_latency.observe(time.monotonic() - read_s)
@@ -60,7 +56,3 @@ class Intake:
         if backlog_s > _OVERLOAD_AFTER_S:
             self._driver.note_overload()
         call_after_reads(self._drain)
-
-
-def _takes_cell_down(message: AgentMessage) -> bool:
-    return any(event.HasField("cell_down_id") for event in message.events.events)

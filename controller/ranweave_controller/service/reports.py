@@ -32,9 +32,6 @@ class ReportQueue:
     def __len__(self) -> int:
         return self._count
 
-    def has(self, stream: int) -> bool:
-        return stream in self._by_stream
-
     def add(self, stream: int, message: AgentMessage, size: int, now_s: float) -> None:
         waiting = self._by_stream.setdefault(stream, OrderedDict())
         key = message.report.series or next(self._unique_keys)
@@ -49,10 +46,10 @@ class ReportQueue:
         while self._total_bytes > MAX_TOTAL_BYTES:
             self._drop_first(self._stream_bytes.most_common(1)[0][0])
 
-    def take(self, now_s: float, stream: int | None = None) -> tuple[int, AgentMessage] | None:
-        """The next report that is still fresh, of any stream or of one. Its age counts its wait."""
-        while self._by_stream if stream is None else self.has(stream):
-            turn = next(iter(self._by_stream)) if stream is None else stream
+    def take(self, now_s: float) -> tuple[int, AgentMessage] | None:
+        """The next report that is still fresh, with its stream. Its age counts its wait."""
+        while self._by_stream:
+            turn = next(iter(self._by_stream))
             self._by_stream.move_to_end(turn)
             message, _, received_s = self._pop_first(turn)
             if now_s - received_s > MAX_WAIT_S:
@@ -65,7 +62,7 @@ class ReportQueue:
         return None
 
     def forget(self, stream: int) -> None:
-        while self.has(stream):
+        while stream in self._by_stream:
             self._pop_first(stream)
 
     def _drop_first(self, stream: int) -> None:

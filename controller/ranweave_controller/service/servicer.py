@@ -32,34 +32,44 @@ class Servicer:
         self._gate = gate
         self._intake = Intake(driver)
         self._numbers = itertools.count(1)
+        self._readers: set[asyncio.Task[None]] = set()
 
     def add_to(self, server: grpc.aio.Server) -> None:
         # No deserializer: gRPC would answer undecodable bytes with UNKNOWN, and hide their size.
-        methods = {"Coordinate": grpc.stream_stream_rpc_method_handler(self._coordinate)}
+        method: grpc.RpcMethodHandler[bytes, bytes]
+        method = grpc.stream_stream_rpc_method_handler(self._coordinate)
         server.add_generic_rpc_handlers(
-            [grpc.method_handlers_generic_handler(SERVICE_NAME, methods)]
+            [grpc.method_handlers_generic_handler(SERVICE_NAME, {"Coordinate": method})]
         )
 
     async def _coordinate(self, _: object, call: Call) -> None:
         driver, peer = self._driver, call.peer()
         stream = Stream(next(self._numbers), call.write, driver.may_command)
-        driver.metrics.streams += 1
+        self._count_until_done()
         try:
-            try:
-                await self._converse(stream, call)
-            finally:
-                stream.end("CANCELLED", "the connection was lost")
-                driver.close(stream)
-                self._note_end(stream, peer)
-            await stream.finish_writing()
-            assert stream.status
-            if stream.status.code != "OK":
-                detail = stream.status.detail.encode()[:_MOST_DETAIL_BYTES].decode(errors="ignore")
-                await call.abort(grpc.StatusCode[stream.status.code], detail)
-        except (grpc.aio.InternalError, grpc.aio.UsageError):
-            log(logging.DEBUG, "the agent was gone before its status", peer=peer)
+            await self._converse(stream, call)
+        except grpc.aio.InternalError:
+            return  # The agent was gone before the headers were.
         finally:
-            driver.metrics.streams -= 1
+            stream.end("CANCELLED", "the connection was lost")
+            driver.close(stream)
+            self._note_end(stream, peer)
+        await stream.finish_writing()
+        assert stream.status
+        # Not `abort`: its exception forms a cycle that holds the socket until it is collected.
+        call.set_code(grpc.StatusCode[stream.status.code])
+        call.set_details(stream.status.detail.encode()[:_MOST_DETAIL_BYTES].decode(errors="ignore"))
+
+    def _count_until_done(self) -> None:
+        """gRPC's task outlives the handler for as long as the agent leaves its status unread."""
+        metrics, task = self._driver.metrics, asyncio.current_task()
+        assert task
+
+        def done(_: object) -> None:
+            metrics.streams -= 1
+
+        metrics.streams += 1
+        task.add_done_callback(done)
 
     async def _converse(self, stream: Stream, call: Call) -> None:
         over_limit = self._driver.metrics.streams > limits.MAX_STREAMS
@@ -70,13 +80,17 @@ class Servicer:
             detail = f"the controller has its limit of {limits.MAX_STREAMS:,} streams"
             stream.refuse("RESOURCE_EXHAUSTED", detail, retry=True)
         elif permitted_cells == ():
-            stream.refuse("PERMISSION_DENIED", "the certificate names no cells", retry=False)
+            detail = "the certificate names no cells, or has expired"
+            stream.refuse("PERMISSION_DENIED", detail, retry=False)
         else:
             self._driver.open(stream, permitted_cells)
         if stream.status:
             return
         loop = asyncio.get_running_loop()
-        reading = loop.create_task(self._read(stream, call))
+        # It ends when the call does. gRPC never frees the buffers of a read that was cancelled.
+        reader = loop.create_task(self._read(stream, call))
+        self._readers.add(reader)
+        reader.add_done_callback(self._readers.discard)
         deadlines = [
             loop.call_later(MAX_HELLO_WAIT_S, _require_hello, stream),
             loop.call_later(MAX_SNAPSHOT_WAIT_S, _require_snapshot, stream),
@@ -84,7 +98,6 @@ class Servicer:
         try:
             await stream.ended.wait()
         finally:
-            reading.cancel()
             for deadline in deadlines:
                 deadline.cancel()
 

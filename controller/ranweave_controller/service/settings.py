@@ -50,6 +50,13 @@ class ServiceSettings(Settings):
     def _are_addresses(cls, text: str | None) -> str | None:
         return ",".join(str(parse_address(part)) for part in text.split(",")) if text else None
 
+    @field_validator("tls", "token_file", "etcd_tls", "record", mode="before")
+    @classmethod
+    def _is_not_blank(cls, path: object) -> object:
+        if path == "":
+            raise ValueError("the path is empty")
+        return path
+
     @property
     def grpc_address(self) -> Address:
         return parse_address(self.listen)
