@@ -1,0 +1,1 @@
+"""The SDK behind JSON lines, for emulators that have no gRPC."""

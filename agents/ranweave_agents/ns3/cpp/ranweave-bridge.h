@@ -1,0 +1,263 @@
+// Puts the eNodeBs of an ns-3 scenario under a ranweave controller, in lockstep.
+//
+//   ranweave::Bridge bridge(lte);   // before any device is installed
+//   bridge.Steer(enbs, ues);        // after they all are
+//
+// A cell's id is its ns-3 cell id, and a UE's is its IMSI.
+#pragma once
+
+#include <ns3/boolean.h>
+#include <ns3/component-carrier-enb.h>
+#include <ns3/lte-chunk-processor.h>
+#include <ns3/lte-enb-net-device.h>
+#include <ns3/lte-enb-phy.h>
+#include <ns3/lte-enb-rrc.h>
+#include <ns3/lte-helper.h>
+#include <ns3/lte-ue-net-device.h>
+#include <ns3/lte-ue-phy.h>
+#include <ns3/mobility-model.h>
+#include <ns3/simulator.h>
+
+#include <sstream>
+
+#include "ranweave-link.h"
+#include "ranweave-masks.h"
+#include "ranweave-scheduler.h"
+
+namespace ranweave {
+
+class Bridge {
+ public:
+  // The contiguous uplink RBs that a UE asks for when it arrives.
+  std::function<int(uint64_t imsi)> uplinkRbs = [](uint64_t) { return 1; };
+  // Simulated time between exchanges with the controller.
+  ns3::Time step = ns3::MilliSeconds(20);
+
+  explicit Bridge(ns3::Ptr<ns3::LteHelper> lte) : m_lte(lte) {
+    lte->SetFfrAlgorithmType(Masks::GetTypeId().GetName());
+    lte->SetSchedulerType(Scheduler::GetTypeId().GetName());
+  }
+
+  void Steer(const ns3::NetDeviceContainer& enbs, const ns3::NetDeviceContainer& ues) {
+    ns3::BooleanValue ideal;
+    m_lte->GetAttribute("UseIdealRrc", ideal);
+    if (!ideal.Get()) Fail("the bridge needs UseIdealRrc: a UE has no uplink until its grant");
+    for (auto device = ues.Begin(); device != ues.End(); ++device) {
+      const auto ue = ns3::DynamicCast<ns3::LteUeNetDevice>(*device);
+      ue->GetPhy()->SetAttribute("EnableUplinkPowerControl", ns3::BooleanValue(false));
+      m_phys[ue->GetImsi()] = ue->GetPhy();
+    }
+    std::ostringstream hello;
+    hello << R"({"type":"hello","format":1,"agent_id":"ns-3","lockstep":true,"cells":[)";
+    for (auto device = enbs.Begin(); device != enbs.End(); ++device) {
+      hello << (device == enbs.Begin() ? "" : ",")
+            << AddCell(ns3::DynamicCast<ns3::LteEnbNetDevice>(*device));
+    }
+    m_link.Write(hello.str() + "]}");
+    Await("welcome");
+    // Between two subframes, so that a change never splits one.
+    ns3::Simulator::Schedule(step + ns3::MicroSeconds(500), &Bridge::Exchange, this);
+  }
+
+ private:
+  struct Cell {
+    ns3::Ptr<Masks> masks;
+    ns3::Ptr<Scheduler> scheduler;
+    double referenceDbm;  // On one resource element.
+    ns3::Time grantDelay;
+    std::map<uint16_t, uint64_t> imsiOfRnti;
+    std::vector<double> sumInterferenceW;
+    int samples = 0;
+
+    void HearInterference(const ns3::SpectrumValue& densityWPerHz) {
+      for (size_t rb = 0; rb < sumInterferenceW.size(); ++rb) {
+        sumInterferenceW[rb] += densityWPerHz[rb] * 180e3;
+      }
+      ++samples;
+    }
+  };
+
+  struct Ue {
+    uint16_t cellId, rnti;
+    bool handover;
+    bool announced = false;  // The arrival waits for the first measurements.
+    std::map<uint16_t, uint8_t> rsrp = {};  // Not yet reported, by cell.
+  };
+
+  std::string AddCell(ns3::Ptr<ns3::LteEnbNetDevice> enb) {
+    const uint16_t id = enb->GetCellId(), rbs = enb->GetDlBandwidth();
+    if (enb->GetCcMap().size() != 1 || enb->GetUlBandwidth() != rbs) {
+      Fail("the bridge needs one carrier, as wide in the uplink as in the downlink");
+    }
+    const auto carrier = ns3::DynamicCast<ns3::ComponentCarrierEnb>(enb->GetCcMap().at(0));
+    Cell& cell = m_cells[id];
+    cell.masks = ns3::DynamicCast<Masks>(carrier->GetFfrAlgorithm());
+    cell.scheduler = ns3::DynamicCast<Scheduler>(carrier->GetFfMacScheduler());
+    if (!cell.masks || !cell.scheduler) {
+      Fail("make the Bridge before the eNodeBs, and set no scheduler or FFR algorithm after it");
+    }
+    const auto phy = enb->GetPhy();
+    cell.referenceDbm = phy->GetTxPower() - 10 * std::log10(12 * rbs);
+    const int macDelayMs = phy->GetLteEnbPhySapProvider()->GetMacChTtiDelay();
+    cell.grantDelay = ns3::MilliSeconds(macDelayMs + UL_PUSCH_TTIS_DELAY);
+    cell.sumInterferenceW.resize(rbs);
+    cell.masks->onMeasurement = [this, id](uint16_t rnti, const Masks::MeasResults& results) {
+      Measured(id, rnti, results);
+    };
+    const auto interference = ns3::Create<ns3::LteChunkProcessor>();
+    interference->AddCallback(ns3::MakeCallback(&Cell::HearInterference, &cell));
+    phy->GetUlSpectrumPhy()->AddInterferenceDataChunkProcessor(interference);
+
+    const auto rrc = enb->GetRrc();
+    rrc->TraceConnectWithoutContext("ConnectionEstablished",
+                                    ns3::MakeCallback(&Bridge::Joined<false>, this));
+    rrc->TraceConnectWithoutContext("HandoverEndOk",
+                                    ns3::MakeCallback(&Bridge::Joined<true>, this));
+    rrc->TraceConnectWithoutContext("NotifyConnectionRelease",
+                                    ns3::MakeCallback(&Bridge::Released, this));
+    rrc->TraceConnectWithoutContext("HandoverStart", ns3::MakeCallback(&Bridge::Leaving, this));
+
+    const ns3::Vector at = enb->GetNode()->GetObject<ns3::MobilityModel>()->GetPosition();
+    std::ostringstream entry;
+    entry << R"({"id":")" << id << R"(","position_m":[)" << at.x << ',' << at.y
+          << R"(],"max_power_w":)" << std::pow(10, phy->GetTxPower() / 10 - 3) << R"(,"rbs":)"
+          << rbs << '}';
+    return entry.str();
+  }
+
+  template <bool handover>
+  void Joined(uint64_t imsi, uint16_t cellId, uint16_t rnti) {
+    if (!m_phys.count(imsi)) Fail("a UE attached that was not given to Steer");
+    if (const auto known = m_ues.find(imsi); known != m_ues.end()) {
+      Released(imsi, known->second.cellId, known->second.rnti);
+    }
+    m_ues[imsi] = {cellId, rnti, handover};
+    m_cells.at(cellId).imsiOfRnti[rnti] = imsi;
+  }
+
+  void Leaving(uint64_t imsi, uint16_t cellId, uint16_t rnti, uint16_t) {
+    Released(imsi, cellId, rnti);
+  }
+
+  void Released(uint64_t imsi, uint16_t cellId, uint16_t rnti) {
+    Cell& cell = m_cells.at(cellId);
+    if (!cell.imsiOfRnti.erase(rnti)) return;
+    cell.scheduler->Grant(rnti, 0, 0);
+    cell.masks->Forget(rnti);
+    if (m_ues.at(imsi).announced) {
+      m_link.Write(R"({"type":"depart","ue":)" + std::to_string(imsi) + '}');
+    }
+    m_ues.erase(imsi);
+  }
+
+  void Measured(uint16_t cellId, uint16_t rnti, const Masks::MeasResults& results) {
+    const auto& imsiOfRnti = m_cells.at(cellId).imsiOfRnti;
+    if (!imsiOfRnti.count(rnti)) return;
+    auto& rsrp = m_ues.at(imsiOfRnti.at(rnti)).rsrp;
+    rsrp[cellId] = results.measResultPCell.rsrpResult;
+    for (const auto& neighbour : results.measResultListEutra) {
+      if (neighbour.haveRsrpResult && m_cells.count(neighbour.physCellId)) {
+        rsrp[neighbour.physCellId] = neighbour.rsrpResult;
+      }
+    }
+  }
+
+  // An RSRP index stands for the decibel that starts at index - 141 dBm.
+  std::string TakeGains(Ue& ue) {
+    std::ostringstream gains;
+    for (const auto& [cellId, index] : std::exchange(ue.rsrp, {})) {
+      gains << (gains.tellp() ? ",\"" : "\"") << cellId
+            << "\":" << index - 140.5 - m_cells.at(cellId).referenceDbm;
+    }
+    return R"("gains_db":{)" + gains.str() + '}';
+  }
+
+  std::string TakeInterference() {
+    std::ostringstream rows;
+    for (auto& [id, cell] : m_cells) {
+      if (cell.samples == 0) continue;
+      rows << (rows.tellp() ? "," : "") << R"({"cell":")" << id << R"(","interference_dbm":)";
+      char before = '[';
+      for (double& sumW : cell.sumInterferenceW) {
+        rows << std::exchange(before, ',')
+             << 10 * std::log10(std::exchange(sumW, 0) / cell.samples) + 30;
+      }
+      rows << "]}";
+      cell.samples = 0;
+    }
+    return rows.str();
+  }
+
+  void Exchange() {
+    std::ostringstream rows;
+    for (auto& [imsi, ue] : m_ues) {
+      if (ue.rsrp.empty()) continue;
+      if (!std::exchange(ue.announced, true)) {
+        std::ostringstream arrival;
+        arrival << R"({"type":"arrive","ue":)" << imsi << R"(,"cell":")" << ue.cellId << "\","
+                << TakeGains(ue) << R"(,"rb_count":)" << uplinkRbs(imsi) << R"(,"handover":)"
+                << std::boolalpha << ue.handover << '}';
+        m_link.Write(arrival.str());
+        continue;
+      }
+      rows << (rows.tellp() ? "," : "") << R"({"ue":)" << imsi << ',' << TakeGains(ue);
+      if (const auto sinrDb = m_cells.at(ue.cellId).scheduler->TakeSinrDb(ue.rnti)) {
+        rows << R"(,"sinr_db":)" << *sinrDb;
+      }
+      rows << '}';
+    }
+    // A mean over a change of grants describes neither plan, so only steady stretches are sent.
+    const ns3::Time now = ns3::Simulator::Now();
+    std::string cells;
+    if (m_steadyFrom > now - step) {
+      TakeInterference();
+    } else if (rows.tellp()) {
+      cells = TakeInterference();
+    }
+    if (rows.tellp()) {
+      m_link.Write(R"({"type":"report","ues":[)" + rows.str() + R"(],"cells":[)" + cells + "]}");
+    }
+    m_link.Write(R"({"type":"barrier","time_s":)" + std::to_string(now.GetSeconds()) + '}');
+    Await("settled");
+    ns3::Simulator::Schedule(step, &Bridge::Exchange, this);
+  }
+
+  void Await(const std::string& type) {
+    for (Json line; (line = m_link.Read())["type"].text != type;) {
+      if (line["type"].text == "assignment") {
+        Apply(line);
+        m_link.Write(R"({"type":"ack","id":)" + line["id"].text + '}');
+      }
+    }
+  }
+
+  void Apply(const Json& assignment) {
+    for (const Json& plan : assignment["cells"].items) {
+      m_cells.at(plan["cell"].Whole()).masks->SetCell(plan["groups"].Flags());
+    }
+    for (const Json& downlink : assignment["downlinks"].items) {
+      const Ue& ue = m_ues.at(downlink["ue"].Whole());
+      m_cells.at(ue.cellId).masks->SetUe(ue.rnti, downlink["groups"].Flags(),
+                                         downlink["pa_index"].Whole());
+    }
+    for (const Json& grant : assignment["grants"].items) {
+      const Ue& ue = m_ues.at(grant["ue"].Whole());
+      const Cell& cell = m_cells.at(ue.cellId);
+      cell.scheduler->Grant(ue.rnti, grant["first_rb"].Whole(), grant["rb_count"].Whole());
+      m_steadyFrom = ns3::Simulator::Now() + cell.grantDelay;
+      if (grant["rb_count"].Whole() > 0) {  // The power changes when the new RBs go on air.
+        ns3::Simulator::Schedule(cell.grantDelay, &ns3::LteUePhy::SetTxPower,
+                                 m_phys.at(grant["ue"].Whole()), grant["tx_power_dbm"].Number());
+      }
+    }
+  }
+
+  ns3::Ptr<ns3::LteHelper> m_lte;
+  Link m_link;
+  std::map<uint16_t, Cell> m_cells;
+  std::map<uint64_t, Ue> m_ues;
+  std::map<uint64_t, ns3::Ptr<ns3::LteUePhy>> m_phys;
+  ns3::Time m_steadyFrom;
+};
+
+}  // namespace ranweave
