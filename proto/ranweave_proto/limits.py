@@ -23,6 +23,8 @@ MAX_STEP_MESSAGES = 4_096
 """On one stream between two lockstep barriers."""
 MAX_STEP_BYTES = 256 * 1024 * 1024
 MAX_STREAMS = 4_096
+MAX_UNANSWERED = 16
+"""Assignments on one stream. Past it, the agent is sent the latest state once it answers."""
 
 GAIN_RANGE_DB = (-250.0, 30.0)
 LEVEL_RANGE_DBM = (-250.0, 60.0)

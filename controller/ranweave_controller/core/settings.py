@@ -52,10 +52,14 @@ class Settings(BaseModel):
     )
 
     downlink: DownlinkPolicy = Field("fair", description="Downlink policy. `off` is reuse-1.")
-    subbands: int = Field(6, ge=1, lt=limits.MAX_SUBBANDS, description="Downlink sub-bands.")
+    subbands: int | None = Field(
+        None, ge=1, lt=limits.MAX_SUBBANDS, description="Downlink sub-bands."
+    )
     downlink_interval_s: float = Field(0.5, gt=0, description="Least time between replans.")
-    downlink_threshold: float = Field(0.01, ge=0, description="Gain that a cell's move must clear.")
-    downlink_work: int = Field(2_000_000, ge=0, description="Work budget of one replan.")
+    downlink_threshold: float | None = Field(
+        None, ge=0, description="Gain that a cell's move must clear."
+    )
+    downlink_work: int | None = Field(None, ge=0, description="Work budget of one replan.")
     edge_share: float = Field(0.05, gt=0, le=1, description="Share of UEs that count as edge.")
     conflict_db: float = Field(
         10.0, ge=0, description="`matrix`: cells conflict when a UE hears both within this."

@@ -1,0 +1,214 @@
+"""Release before reuse: which of the plan's changes may be sent now.
+
+A change goes out once it is feasible beside everything that may be on air. The rest wait for
+acknowledgements. Those that wait only for each other make way by giving up their grants, and those
+that wait for an agent that does not answer are taken back.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+
+from ranweave_allocators.jit import leaf
+from ranweave_allocators.uplink.ledger import NONE, allowance_of, lift
+from ranweave_allocators.uplink.live.air import count_on_air, stir
+from ranweave_allocators.uplink.live.placing import strain
+from ranweave_allocators.uplink.live.state import Live, Records, movable, seat
+from ranweave_allocators.uplink.power import MAX_POWER_MW
+
+_PATIENCE_S = 0.5
+
+
+class Why(IntEnum):
+    """Why a UE is sent no grant."""
+
+    GRANTED = 0
+    CELL_FULL = 1
+    INTERFERENCE = 2
+    WEAK_SIGNAL = 3
+    PREEMPTED = 4
+    MOVING = 5
+
+
+@leaf
+def why_blocked(live: Live, ue: int) -> int:
+    plan, cell, width = live.plan, live.plan.cell[ue], live.plan.width[ue]
+    if plan.first_rb[ue] != NONE:
+        return Why.MOVING.value
+    if live.ues[ue].preempted:
+        return Why.PREEMPTED.value
+    allowance = allowance_of(plan, ue, MAX_POWER_MW / width)
+    usable, audible, free, open_run = False, False, 0, False
+    for rb in range(plan.holder.shape[1]):
+        usable |= plan.usable[cell, rb]
+        audible |= (
+            plan.usable[cell, rb] and plan.noise[cell, rb] <= allowance * live.quality[ue, rb]
+        )
+        free = free + 1 if plan.usable[cell, rb] and plan.holder[cell, rb] == NONE else 0
+        open_run |= free >= width
+    if usable and not audible:
+        return Why.WEAK_SIGNAL.value
+    return Why.INTERFERENCE.value if open_run else Why.CELL_FULL.value
+
+
+@leaf
+def _told(ues: Records, ue: int) -> tuple[int, float]:
+    """The grant that `ue` will have if what it was sent is applied."""
+    me = ues[ue]
+    if me.ticket:
+        return np.int64(me.sent_rb), me.sent_power
+    return np.int64(me.acked_rb), me.acked_power
+
+
+@leaf
+def _differs(live: Live, ue: int) -> bool:
+    first_rb, power = _told(live.ues, ue)
+    return live.ues[ue].serial != 0 and (
+        first_rb != live.plan.first_rb[ue] or (first_rb != NONE and power != live.plan.power[ue])
+    )
+
+
+@leaf
+def _reachable(live: Live, ue: int) -> bool:
+    """Whether `ue` has a decision that its agent could be sent now."""
+    me = live.ues[ue]
+    idle = not me.seeking and not me.ticket and live.agents[me.agent].open
+    return idle and movable(live.ues, live.agents, live.desk, ue)
+
+
+@leaf
+def _send(live: Live, ue: int, first_rb: int, ticket: int, grant: Records) -> None:
+    """Put a change in flight, and describe it in the first of `grant`."""
+    me, plan, out = live.ues[ue], live.plan, grant[0]
+    count_on_air(live, ue, np.int64(-1))
+    me.sent_rb, me.sent_power, me.ticket = first_rb, plan.power[ue], ticket
+    count_on_air(live, ue, np.int64(1))
+    stir(live, ue)
+    out.agent, out.ue, out.id, out.attachment = me.agent, ue, me.id, me.attachment
+    out.first_rb, out.width, out.power = first_rb, plan.width[ue], plan.power[ue]
+    out.why = why_blocked(live, ue) if first_rb == NONE else Why.GRANTED.value
+    me.owed = out.why == Why.MOVING.value
+    me.queued_s = live.desk[0].now_s
+
+
+@leaf
+def send_clear(live: Live, ticket: int, grants: Records) -> int:
+    """Fill `grants` with the changes that are clear to go, and return how many."""
+    plan, desk, count, kept = live.plan, live.desk[0], 0, 0
+    for at in range(desk.queue_size):
+        ue = np.int64(live.queue[at])
+        me, first_rb = live.ues[ue], np.int64(plan.first_rb[ue])
+        differs = _differs(live, ue)
+        me.owed &= differs or first_rb == NONE
+        if (differs or me.owed) and count < len(grants) and _reachable(live, ue):
+            clear = first_rb == NONE
+            if not clear:
+                count_on_air(live, ue, np.int64(-1))
+                clear = strain(live.air, live.quality, ue, first_rb, plan.power[ue], 1.0) < np.inf
+                count_on_air(live, ue, np.int64(1))
+            if clear:
+                _send(live, ue, first_rb, ticket, grants[count:])
+                count, differs = count + 1, False
+        me.queued = differs or me.owed or me.seeking
+        if me.queued:
+            live.queue[kept] = ue
+            kept += 1
+    desk.queue_size = kept
+    return count
+
+
+@leaf
+def _tally(live: Live, ue: int, add: int) -> int:
+    """The sum of the marks on the RBs that `ue` has or wants. A positive `add` marks them all."""
+    me, total = live.ues[ue], 0
+    for first_rb in (me.acked_rb, me.sent_rb, live.plan.first_rb[ue]):
+        if first_rb != NONE:
+            for rb in range(first_rb, first_rb + live.plan.width[ue]):
+                total += live.marks[rb]
+                live.marks[rb] = max(live.marks[rb], add)
+    return total
+
+
+@leaf
+def _spread(live: Live) -> None:
+    """Extend the marks to every RB that a waiting UE connects with a marked one."""
+    before, marked = 0, live.marks.sum()
+    while marked > before:
+        for at in range(live.desk[0].queue_size):
+            ue = np.int64(live.queue[at])
+            if _differs(live, ue) and _tally(live, ue, np.int64(0)):
+                _tally(live, ue, np.int64(1))
+        before, marked = marked, live.marks.sum()
+
+
+@leaf
+def _take_back(live: Live, marked: bool) -> int:
+    """Return to what they were told the waiting UEs on RBs that are, or are not, marked."""
+    plan, desk, count = live.plan, live.desk[0], 0
+    for at in range(desk.queue_size):
+        ue = np.int64(live.queue[at])
+        if _differs(live, ue) and (_tally(live, ue, np.int64(0)) > 0) == marked:
+            lift(plan, ue)
+            live.queue[at], live.queue[count] = live.queue[count], ue
+            count += 1
+    for at in range(count):
+        ue = np.int64(live.queue[at])
+        first_rb, power = _told(live.ues, ue)
+        free = first_rb != NONE
+        for rb in range(first_rb, first_rb + plan.width[ue]):
+            free = free and plan.holder[plan.cell[ue], rb] == NONE
+        if free:
+            seat(plan, live.quality, ue, first_rb, power)
+        me = live.ues[ue]
+        me.seeking = me.hurried = not free
+        me.preempted = False
+        desk.unchecked = True
+    return count
+
+
+@leaf
+def give_up(live: Live, everything: bool) -> int:
+    """Take back the changes that hang on an unreachable agent, or all. Returns how many."""
+    desk = live.desk[0]
+    live.marks[:] = everything
+    for at in range(desk.queue_size):
+        ue = np.int64(live.queue[at])
+        me = live.ues[ue]
+        overdue = not me.seeking and desk.now_s - me.queued_s > _PATIENCE_S
+        if _differs(live, ue) and (overdue or not movable(live.ues, live.agents, live.desk, ue)):
+            _tally(live, ue, np.int64(1))
+    _spread(live)
+    return _take_back(live, np.bool_(True))
+
+
+@leaf
+def unjam(live: Live, ticket: int, grants: Records) -> int:
+    """Deal with changes that nothing in flight will clear, after `send_clear` has sent the rest.
+
+    Fills `grants` with the releases that break their cycles, and returns how many. If no release
+    can help, the changes are taken back, and the answer is minus their number.
+    """
+    plan, desk, count = live.plan, live.desk[0], 0
+    for rb in range(len(live.marks)):
+        live.marks[rb] = live.flying[rb] > 0
+    for at in range(desk.queue_size):
+        ue = np.int64(live.queue[at])
+        if _differs(live, ue) and not _reachable(live, ue):
+            _tally(live, ue, np.int64(1))
+    _spread(live)
+    for at in range(desk.queue_size):
+        ue = np.int64(live.queue[at])
+        held = live.ues[ue].acked_rb
+        if held == NONE or not _differs(live, ue) or _tally(live, ue, np.int64(0)):
+            continue
+        wanted = False
+        for other in live.queue[: desk.queue_size]:
+            theirs = plan.first_rb[other]
+            if other != ue and theirs != NONE:
+                wanted = held - plan.width[other] < theirs < held + plan.width[ue]
+                if wanted:
+                    break
+        if wanted and count < len(grants) and _reachable(live, ue):
+            _send(live, ue, np.int64(NONE), ticket, grants[count:])
+            count += 1
+    return count if count else -_take_back(live, np.bool_(False))

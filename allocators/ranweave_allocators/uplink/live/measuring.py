@@ -1,0 +1,198 @@
+"""Reports into the ledgers: gains, per-RB interference and quality, and achieved SINR.
+
+Each kernel takes a report's columns, with UEs and cells as slots. NONE marks an unknown one.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ranweave_allocators.arrays import Ints
+from ranweave_allocators.jit import leaf
+from ranweave_allocators.uplink.ledger import NONE, accumulate, allowance_of
+from ranweave_allocators.uplink.live.air import explain, tell_downlink
+from ranweave_allocators.uplink.live.state import Live
+
+_JUMP_DB = 10.0
+"""A change this large is no measurement noise, and is taken unfiltered."""
+_SAME_DB = 0.01
+_DRIFT_DB = 3.0
+"""The sum of a UE's changes that makes the downlink look at it again."""
+_TRANSIT_S = 0.05
+"""How much older than it says a measurement may be."""
+_MISS_DB = 0.01
+_NEPERS_PER_DB = np.log(10) / 10
+
+
+@leaf
+def _filtered(old_db: float, new_db: float, weight: float) -> float:
+    if _SAME_DB < abs(new_db - old_db) < _JUMP_DB:
+        return old_db + weight * (new_db - old_db)
+    return new_db
+
+
+@leaf
+def _reallow(live: Live, ue: int) -> None:
+    """Work out again what `ue` can bear on its RBs, after its own link has changed."""
+    me, plan, air, cell = live.ues[ue], live.plan, live.air, live.plan.cell[ue]
+    for at in range(plan.width[ue]):
+        if plan.first_rb[ue] != NONE:
+            rb = plan.first_rb[ue] + at
+            plan.allowance[cell, rb] = allowance_of(plan, ue, plan.power[ue]) * live.quality[ue, rb]
+        for first_rb, power in ((me.acked_rb, me.acked_power), (me.sent_rb, me.sent_power)):
+            if first_rb != NONE:
+                rb = first_rb + at
+                if me.acked_rb != NONE and 0 <= rb - me.acked_rb < plan.width[ue]:
+                    power = min(power, me.acked_power)
+                if me.sent_rb != NONE and 0 <= rb - me.sent_rb < plan.width[ue]:
+                    power = min(power, me.sent_power)
+                air.allowance[cell, rb] = allowance_of(plan, ue, power) * live.quality[ue, rb]
+    live.desk[0].unchecked = True
+
+
+@leaf
+def absorb_gains(
+    live: Live, agent: int, ues: Ints, cells: Ints, gain_db: NDArray[np.float32], row: int
+) -> int:
+    """Take in the rows from `row` on. Returns the first one whose UE needs more room, or the end.
+
+    A row counts if the UE or the cell is the agent's. Neighbours that a UE's rows have omitted for
+    too long are forgotten.
+    """
+    plan, air, desk = live.plan, live.air, live.desk[0]
+    while row < len(ues):
+        ue = np.int64(ues[row])
+        if ue == NONE:
+            row += 1
+            continue
+        me, start, guess = live.ues[ue], plan.heard_start[ue], 0
+        first_row, stale = row, 0
+        # The rows of one UE, and then a pass for each of its entries that has gone stale.
+        while True:
+            count, fresh = plan.heard_count[ue], False
+            if row < len(ues) and ues[row] == ue:
+                cell, value_db = cells[row], np.float64(gain_db[row])
+                row += 1
+                if cell == NONE or (me.agent != agent and live.cells[cell].agent != agent):
+                    first_row += 1
+                    continue
+                if cell == plan.cell[ue]:
+                    if value_db != me.own_db:
+                        value_db = _filtered(me.own_db, value_db, desk.filter)
+                        me.drift_db += abs(value_db - me.own_db)
+                        me.own_db = value_db
+                        plan.own_gain[ue] = np.exp(value_db * _NEPERS_PER_DB)
+                        _reallow(live, ue)
+                    continue
+                # Reports tend to repeat their order, so the search starts after the last match.
+                at = count
+                for step in range(count):
+                    place = guess + step if guess + step < count else guess + step - count
+                    if plan.heard_cell[start + place] == cell:
+                        at = place
+                        break
+                entry, guess, fresh = start + at, at + 1, at == count
+                if fresh and count == me.room:
+                    return row - 1
+                known = live.entries[entry]
+                known.seen_s = desk.now_s
+                if fresh:
+                    plan.heard_count[ue] += 1
+                    plan.heard_cell[entry], plan.heard_gain[entry] = cell, 0.0
+                elif value_db == known.gain_db:
+                    continue
+                else:
+                    value_db = _filtered(known.gain_db, value_db, desk.filter)
+                    me.drift_db += abs(value_db - known.gain_db)
+                known.gain_db = value_db
+                gain = np.exp(value_db * _NEPERS_PER_DB)
+            else:
+                oldest_s = desk.now_s - desk.lifetime_s if row > first_row else -np.inf
+                while stale < count and live.entries[start + stale].seen_s >= oldest_s:
+                    stale += 1
+                if stale == count:
+                    break
+                entry, gain = start + stale, 0.0
+            cell, old = plan.heard_cell[entry], plan.heard_gain[entry]
+            for at in range(plan.width[ue]):
+                for signed in (gain, -old):
+                    if plan.first_rb[ue] != NONE:
+                        accumulate(plan, cell, plan.first_rb[ue] + at, plan.power[ue] * signed)
+                    if me.acked_rb != NONE:
+                        accumulate(air, cell, me.acked_rb + at, me.acked_power * signed)
+                    if me.sent_rb != NONE:
+                        accumulate(air, cell, me.sent_rb + at, me.sent_power * signed)
+            plan.heard_gain[entry] = gain
+            desk.unchecked = True
+            if fresh:
+                explain(live, ue, entry)
+                me.drift_db += _DRIFT_DB
+            elif gain == 0:
+                last = start + count - 1
+                plan.heard_cell[entry] = plan.heard_cell[last]
+                plan.heard_gain[entry] = plan.heard_gain[last]
+                live.entries[entry] = live.entries[last]
+                plan.heard_count[ue] -= 1
+        if me.drift_db >= _DRIFT_DB:
+            tell_downlink(live, ue)
+    return row
+
+
+@leaf
+def absorb_interference(
+    live: Live, agent: int, cells: Ints, level_dbm: NDArray[np.float32], age_s: float
+) -> None:
+    """Count as noise the part of what the agent's cells measure that the ledger cannot explain."""
+    air, desk = live.air, live.desk[0]
+    taken_s = desk.now_s - age_s - _TRANSIT_S
+    for row in range(len(cells)):
+        cell = cells[row]
+        if cell == NONE or live.cells[cell].agent != agent:
+            continue
+        for rb in range(level_dbm.shape[1]):
+            measured = np.exp(level_dbm[row, rb] * _NEPERS_PER_DB)
+            live.cells[cell].floor = min(live.cells[cell].floor, measured)
+            if live.stirred_s[cell, rb] >= taken_s:
+                continue
+            rest = measured - air.interference[cell, rb]
+            noise = air.noise[cell, rb] + desk.filter * (rest - air.noise[cell, rb])
+            # A filter on powers would take seconds to forget a loud interferer that has left.
+            air.noise[cell, rb] = max(min(noise, 2 * measured), live.cells[cell].floor)
+        desk.unchecked = True
+
+
+@leaf
+def absorb_quality(live: Live, ues: Ints, quality_db: NDArray[np.float32]) -> None:
+    for row in range(len(ues)):
+        ue = np.int64(ues[row])
+        if ue != NONE:
+            for rb in range(quality_db.shape[1]):
+                live.quality[ue, rb] = np.exp(quality_db[row, rb] * _NEPERS_PER_DB)
+            _reallow(live, ue)
+
+
+@leaf
+def absorb_sinr(live: Live, ues: Ints, sinr_db: NDArray[np.float32]) -> None:
+    desk = live.desk[0]
+    for row in range(len(ues)):
+        if ues[row] == NONE:
+            continue
+        me = live.ues[ues[row]]
+        if me.acked_rb != NONE:
+            achieved = np.exp((sinr_db[row] + _MISS_DB) * _NEPERS_PER_DB)
+            me.missing = achieved < live.plan.target[ues[row]]
+            desk.measured += 1
+            desk.missed += me.missing
+            desk.unchecked |= me.missing
+
+
+@leaf
+def absorb_pilots(live: Live, ues: Ints, sinr_db: NDArray[np.float32]) -> None:
+    for row in range(len(ues)):
+        if ues[row] == NONE:
+            continue
+        me = live.ues[ues[row]]
+        pilot_db = _filtered(me.pilot_db, np.float64(sinr_db[row]), live.desk[0].filter)
+        me.drift_db += _DRIFT_DB if np.isnan(me.pilot_db) else abs(pilot_db - me.pilot_db)
+        me.pilot_db = pilot_db
+        if me.drift_db >= _DRIFT_DB:
+            tell_downlink(live, np.int64(ues[row]))

@@ -1,0 +1,234 @@
+"""Finding RBs for one UE: a free one, else by moving a few holders, else by pre-emption.
+
+The preference is that of WP3 in Hertz, Montagné and Gagnon: the lowest RB that is super-available,
+on which the UE takes at most a share ρ of anyone's tolerance. Here that share is the `strain`, taken
+against what each holder has left, and where no RB is super-available the least strained one wins.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ranweave_allocators.jit import leaf
+from ranweave_allocators.uplink.ledger import NONE, Ledger, allowance_of, burden, lift
+from ranweave_allocators.uplink.live.state import (
+    MOST_DISPLACED,
+    Live,
+    enqueue,
+    gain_to,
+    movable,
+    seat,
+)
+from ranweave_allocators.uplink.power import MAX_POWER_MW, MIN_POWER_MW
+
+CALM_S = 1.0
+"""After a move, a UE is left alone for this long unless it fails."""
+
+_RHO = 0.5
+_FEASIBLE = 1 - 1e-9
+"""The most strain that a placement takes, so that rounding cannot tip it over on air."""
+_STAY = 0.5
+"""The RB that a UE has counts as this much less strained."""
+_WAIT = 1e3
+"""Added to the score of an RB that someone must first release."""
+_POWER_STEPS = (1.0, 4.0, 0.25, 16.0, 0.0625, 1e9)
+_ATTEMPTS = 24
+
+
+@leaf
+def strain(
+    ledger: Ledger, quality: NDArray[np.float32], ue: int, first_rb: int, power: float, limit: float
+) -> float:
+    """The largest share of its own allowance, or of a holder's headroom, that the grant takes.
+
+    It is feasible up to 1. Past `limit`, or where the RBs are taken, the answer is inf.
+    """
+    cell, start, worst = ledger.cell[ue], ledger.heard_start[ue], 0.0
+    allowance = allowance_of(ledger, ue, power)
+    for rb in range(first_rb, first_rb + ledger.width[ue]):
+        if ledger.holder[cell, rb] != NONE or not ledger.usable[cell, rb]:
+            return np.inf
+        worst = max(worst, burden(ledger, cell, rb) / (allowance * quality[ue, rb]))
+        if worst > limit:
+            return np.inf
+        for entry in range(start, start + ledger.heard_count[ue]):
+            other = ledger.heard_cell[entry]
+            headroom = ledger.allowance[other, rb] - burden(ledger, other, rb)
+            added = power * ledger.heard_gain[entry]
+            if added > worst * headroom:
+                if added > limit * headroom:
+                    return np.inf
+                worst = added / headroom
+    return worst
+
+
+@leaf
+def _choose(live: Live, ue: int, power: float) -> int:
+    """The best first RB in the plan for `ue`, which has none there, or NONE."""
+    me, plan, desk = live.ues[ue], live.plan, live.desk[0]
+    width = plan.width[ue]
+    places = plan.holder.shape[1] - width + 1
+    easy = _RHO / desk.margin
+    # Two UEs that flee one RB, unknown to each other, must not meet again on the lowest free one.
+    scatter = me.serial * 2654435761 + desk.seed * 40503 + np.int64(desk.now_s * 50) * 69069
+    start = 0 if me.last_rb == NONE else scatter % max(places, 1)
+    best, least = np.int64(NONE), np.inf
+    for step in range(-1 if me.acked_rb != NONE else 0, places):
+        rb = np.int64(me.acked_rb) if step < 0 else (start + step) % places
+        limit = _FEASIBLE if desk.by_quality else min(_FEASIBLE, least)
+        desk.work += 4 + plan.heard_count[ue] // 4
+        score = max(strain(plan, live.quality, ue, rb, power, limit), easy)
+        if score == np.inf:
+            continue
+        if desk.by_quality:
+            score = (1 + score) / (1 + live.quality[ue, rb] + live.quality[ue, rb + width - 1])
+        if step < 0:
+            score *= _STAY
+        elif score < least and strain(live.air, live.quality, ue, rb, power, 1.0) == np.inf:
+            score = np.inf if me.hurried else score + _WAIT
+        if score < least:
+            best, least = rb, score
+        if least <= easy and not desk.by_quality:
+            break
+    return best
+
+
+@leaf
+def settle(live: Live, ue: int, power: float) -> bool:
+    """Seat `ue` where it displaces nobody: at `power`, or under power control at another."""
+    width = live.plan.width[ue]
+    for step in _POWER_STEPS:
+        level = power
+        if step != 1:
+            level = min(max(power * step, MIN_POWER_MW / width), MAX_POWER_MW / width)
+        rb = _choose(live, ue, level)
+        if rb != NONE:
+            seat(live.plan, live.quality, ue, rb, level)
+            return True
+        if not live.desk[0].power_control:
+            break
+    return False
+
+
+@leaf
+def _note(live: Live, ue: int, other: int, count: int, most: int) -> int:
+    """Add `other` to the `count` holders in the trail. Returns the new count, or NONE."""
+    plan = live.plan
+    for at in range(count):
+        if live.trail[at].ue == other:
+            return count
+    calm = live.ues[other].calm_until_s > live.desk[0].now_s and plan.priority[ue] == 0
+    if count == most or calm or not movable(live.ues, live.agents, live.desk, other):
+        return NONE
+    step = live.trail[count]
+    step.ue, step.first_rb, step.power = other, plan.first_rb[other], plan.power[other]
+    return count + 1
+
+
+@leaf
+def _in_the_way(live: Live, ue: int, first_rb: int, power: float, most: int) -> int:
+    """List in the trail the holders that keep `ue` from these RBs. Returns how many, or NONE.
+
+    Its interferers are sought among the cells that it hears, so the cost ignores the network's size.
+    """
+    plan, cell, count = live.plan, live.plan.cell[ue], np.int64(0)
+    heard = range(plan.heard_start[ue], plan.heard_start[ue] + plan.heard_count[ue])
+    for rb in range(first_rb, first_rb + plan.width[ue]):
+        live.desk[0].work += 4 + len(heard)
+        allowance = allowance_of(plan, ue, power) * live.quality[ue, rb]
+        if not plan.usable[cell, rb] or plan.noise[cell, rb] > allowance:
+            return NONE
+        if plan.holder[cell, rb] != NONE:
+            count = _note(live, ue, np.int64(plan.holder[cell, rb]), count, most)
+        for entry in heard:
+            other = plan.heard_cell[entry]
+            after = burden(plan, other, rb) + power * plan.heard_gain[entry]
+            if count != NONE and after > plan.allowance[other, rb]:
+                count = _note(live, ue, np.int64(plan.holder[other, rb]), count, most)
+        excess, counted = burden(plan, cell, rb) - allowance, 0
+        while count != NONE and excess > 0:
+            for at in range(counted, count):
+                step = live.trail[at]
+                if step.first_rb <= rb < step.first_rb + plan.width[step.ue]:
+                    excess -= step.power * gain_to(plan, np.int64(step.ue), np.int64(cell))
+            counted = count
+            if excess > 0:
+                loudest = _loudest(live, ue, rb, count)
+                count = NONE if loudest == NONE else _note(live, ue, loudest, count, most)
+        if count == NONE:
+            break
+    return count
+
+
+@leaf
+def _loudest(live: Live, ue: int, rb: int, count: int) -> int:
+    """The holder that interferes most with `ue` on `rb`, among those not yet in the trail."""
+    plan, loudest, most = live.plan, np.int64(NONE), 0.0
+    for entry in range(plan.heard_start[ue], plan.heard_start[ue] + plan.heard_count[ue]):
+        other = np.int64(plan.holder[plan.heard_cell[entry], rb])
+        for at in range(count):
+            if live.trail[at].ue == other:
+                other = np.int64(NONE)
+        if other != NONE:
+            live.desk[0].work += 1 + plan.heard_count[other] // 4
+            received = plan.power[other] * gain_to(plan, other, np.int64(plan.cell[ue]))
+            if received > most:
+                loudest, most = other, received
+    return loudest
+
+
+@leaf
+def _attempt(live: Live, ue: int, rb: int, power: float, count: int, bearable: int) -> int:
+    """Seat `ue` on `rb`, and the trail's holders elsewhere. Returns how many found no place.
+
+    The change is kept if those are at most `bearable`. NONE means that one of them outranks `ue`.
+    """
+    plan, trail, desk = live.plan, live.trail, live.desk[0]
+    for at in range(count):
+        lift(plan, np.int64(trail[at].ue))
+    dropped = np.int64(NONE)
+    if strain(plan, live.quality, ue, rb, power, _FEASIBLE) < np.inf:
+        seat(plan, live.quality, ue, rb, power)
+        dropped = np.int64(0)
+        for at in range(count):
+            if dropped != NONE and not settle(live, np.int64(trail[at].ue), trail[at].power):
+                dropped = dropped + 1 if plan.priority[trail[at].ue] < plan.priority[ue] else NONE
+    if 0 <= dropped <= bearable:
+        for at in range(count):
+            other = live.ues[trail[at].ue]
+            other.preempted = plan.first_rb[trail[at].ue] == NONE
+            other.calm_until_s = other.retry_s = desk.now_s + CALM_S
+            enqueue(live.ues, live.queue, live.desk, np.int64(trail[at].ue))
+        desk.preemptions += dropped
+        return dropped
+    lift(plan, ue)
+    for at in range(count):
+        lift(plan, np.int64(trail[at].ue))
+    for at in range(count):
+        step = trail[at]
+        seat(plan, live.quality, np.int64(step.ue), np.int64(step.first_rb), step.power)
+    return dropped
+
+
+@leaf
+def displace(live: Live, ue: int, power: float) -> bool:
+    """Seat `ue` by moving as few holders as will do. With priority, drop the fewest if need be."""
+    plan, needs = live.plan, live.marks
+    places = plan.holder.shape[1] - plan.width[ue] + 1
+    urgent = plan.priority[ue] > 0
+    most = np.int64(plan.width[ue] + MOST_DISPLACED if urgent else live.desk[0].repair_moves)
+    for rb in range(places):
+        needs[rb] = _in_the_way(live, ue, rb, power, most)
+    best, fewest, attempts = np.int64(NONE), np.int64(most + 1), 0
+    for moves in range(1, most + 1):
+        for rb in range(places):
+            if needs[rb] != moves or (attempts >= _ATTEMPTS and not urgent):
+                continue
+            attempts += 1
+            count = _in_the_way(live, ue, rb, power, most)
+            dropped = NONE if count == NONE else _attempt(live, ue, rb, power, count, np.int64(0))
+            if dropped == 0:
+                return True
+            if 0 < dropped < fewest:
+                best, fewest = rb, dropped
+    count = NONE if best == NONE else _in_the_way(live, ue, best, power, most)
+    return count != NONE and 0 <= _attempt(live, ue, best, power, count, fewest) <= fewest

@@ -1,0 +1,143 @@
+"""Who needs RBs: arrivals, holders that fail or soon will, and blocked UEs whose turn has come."""
+
+import numpy as np
+
+from ranweave_allocators.jit import leaf
+from ranweave_allocators.uplink.ledger import NONE, burden, lift
+from ranweave_allocators.uplink.live.placing import CALM_S, displace, settle, strain
+from ranweave_allocators.uplink.live.state import Live, enqueue, gain_to, movable, seat
+
+_FAILS = 1 + 1e-9
+_RETRY_S = 0.5
+_SHORTEST_REST_S, _LONGEST_REST_S = 0.1, 3.2
+_FORGIVEN_S = 10.0
+
+
+@leaf
+def _seek(live: Live, ue: int) -> None:
+    live.ues[ue].seeking = True
+    enqueue(live.ues, live.queue, live.desk, ue)
+
+
+@leaf
+def _culprit(live: Live, cell: int, rb: int) -> int:
+    """The movable holder whose leaving alone would save the one at this cell and RB, or NONE."""
+    plan, culprit = live.plan, np.int64(NONE)
+    most = burden(plan, cell, rb) - plan.allowance[cell, rb]
+    for other in plan.holder[:, rb]:
+        if other != NONE and movable(live.ues, live.agents, live.desk, np.int64(other)):
+            received = plan.power[other] * gain_to(plan, np.int64(other), cell)
+            if received > most:
+                culprit, most = np.int64(other), received
+    return culprit
+
+
+@leaf
+def check_holders(live: Live, most_early: int) -> None:
+    """Lift the holders that are under their target. Up to `most_early` that are close seek too."""
+    plan, desk = live.plan, live.desk[0]
+    guard = max(np.sqrt(desk.margin), _FAILS)
+    desk.unchecked = False
+    for cell in range(plan.holder.shape[0]):
+        for rb in range(plan.holder.shape[1]):
+            ue = np.int64(plan.holder[cell, rb])
+            if ue == NONE:
+                continue
+            share = burden(plan, cell, rb) / plan.allowance[cell, rb]
+            if share > _FAILS or not plan.usable[cell, rb]:
+                if not movable(live.ues, live.agents, live.desk, ue):
+                    desk.unchecked = True
+                    ue = _culprit(live, cell, rb) if plan.usable[cell, rb] else NONE
+                if ue != NONE:
+                    lift(plan, ue)
+                    _seek(live, ue)
+            elif most_early > 0 and (share * guard > _FAILS or live.ues[ue].missing):
+                me = live.ues[ue]
+                if max(me.calm_until_s, me.retry_s) <= desk.now_s and not me.queued:
+                    most_early -= 1
+                    _seek(live, ue)
+
+
+@leaf
+def _is_blocked(live: Live, ue: int) -> bool:
+    return (
+        live.ues[ue].serial != 0
+        and not live.ues[ue].seeking
+        and movable(live.ues, live.agents, live.desk, ue)
+    )
+
+
+@leaf
+def offer(live: Live, first_rb: int, width: int) -> None:
+    """These RBs were given up somewhere: the blocked UEs that now fit on them seek again."""
+    plan = live.plan
+    for ue in range(live.desk[0].top):
+        if plan.first_rb[ue] != NONE or not _is_blocked(live, ue):
+            continue
+        last = min(first_rb + width - 1, plan.holder.shape[1] - plan.width[ue])
+        for rb in range(max(0, first_rb - plan.width[ue] + 1), last + 1):
+            if strain(plan, live.quality, ue, rb, live.ues[ue].wanted_power, 1.0) < np.inf:
+                _seek(live, ue)
+                break
+
+
+@leaf
+def retry_blocked(live: Live, most: int) -> None:
+    """Up to `most` blocked UEs seek again, in turn."""
+    desk = live.desk[0]
+    for _ in range(desk.top):
+        if most <= 0:
+            break
+        ue = desk.cursor = (desk.cursor + 1) % desk.top
+        due = live.plan.first_rb[ue] == NONE and live.ues[ue].retry_s <= desk.now_s
+        if due and _is_blocked(live, ue):
+            most -= 1
+            _seek(live, ue)
+
+
+@leaf
+def _serve(live: Live, ue: int, thorough: bool) -> None:
+    me, plan, desk = live.ues[ue], live.plan, live.desk[0]
+    held, power = np.int64(plan.first_rb[ue]), plan.power[ue]
+    lift(plan, ue)
+    placed = settle(live, ue, me.wanted_power if held == NONE else power)
+    if not placed and held != NONE:  # It only hoped for better.
+        seat(plan, live.quality, ue, held, power)
+        placed = True
+    if not placed and not me.hurried and (thorough or plan.priority[ue] > 0):
+        placed = displace(live, ue, me.wanted_power)
+    me.retry_s = desk.now_s + (CALM_S if placed else _RETRY_S)
+    if placed:
+        me.preempted = False
+        if me.acked_rb != NONE and plan.first_rb[ue] != me.acked_rb:
+            desk.repairs += 1
+            me.calm_until_s = desk.now_s + CALM_S
+    elif me.arriving:
+        desk.blocked_arrivals += 1
+    elif me.acked_rb != NONE:
+        # A UE on the brink would otherwise be dropped and admitted with every report.
+        desk.evictions += 1
+        again = desk.now_s - me.evicted_s < _FORGIVEN_S
+        me.rest_s = min(2 * me.rest_s, _LONGEST_REST_S) if again else _SHORTEST_REST_S
+        me.evicted_s, me.retry_s = desk.now_s, desk.now_s + me.rest_s
+    me.seeking = me.arriving = me.hurried = me.missing = False
+    me.queued_s = desk.now_s
+
+
+@leaf
+def serve_seekers(live: Live, work: int, arrival_work: int) -> None:
+    """Decide for every seeker with priority and every arrival, and for the rest within `work`.
+
+    Past `arrival_work`, an arrival takes a free RB or waits for its retry.
+    """
+    desk = live.desk[0]
+    desk.work = 0
+    for turn in range(3):
+        for at in range(desk.queue_size):
+            ue = np.int64(live.queue[at])
+            me = live.ues[ue]
+            if turn == 2 and desk.work >= work:
+                return
+            mine = 0 if live.plan.priority[ue] > 0 else 1 if me.arriving else 2
+            if me.seeking and mine == turn and movable(live.ues, live.agents, live.desk, ue):
+                _serve(live, ue, turn == 2 or desk.work < arrival_work)

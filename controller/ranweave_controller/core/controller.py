@@ -1,0 +1,221 @@
+"""The core: an event and the time go in, and commands come out. It does no I/O."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from ranweave_allocators.uplink.ledger import NONE
+from ranweave_controller.core import events
+from ranweave_controller.core.clock import Clock
+from ranweave_controller.core.delivery import Delivery
+from ranweave_controller.core.downlink import Downlink
+from ranweave_controller.core.downlink_job import band_of
+from ranweave_controller.core.events import Command, Event
+from ranweave_controller.core.intake import Intake
+from ranweave_controller.core.jobs import Jobs
+from ranweave_controller.core.lockstep import Gate
+from ranweave_controller.core.network import Network
+from ranweave_controller.core.refusal import Refusal
+from ranweave_controller.core.rollout import Rollout
+from ranweave_controller.core.roster import Roster
+from ranweave_controller.core.session import EXPECTED, Phase, Session
+from ranweave_controller.core.settings import Settings
+from ranweave_controller.core.stats import Counters, Gauges
+from ranweave_controller.core.uplink import ALL_WORK, TICK_WORK, Uplink
+from ranweave_controller.core.uplink_search import UplinkSearch
+from ranweave_proto.v1 import agent_pb2 as pb
+
+_KERNEL_COUNTERS = ("blocked_arrivals", "moves", "repairs", "evictions", "preemptions")
+
+
+class Controller:
+    """The same events, at the same times, give the same commands."""
+
+    def __init__(self, settings: Settings, epoch: int, election: str = "") -> None:
+        self._counters = counters = Counters()
+        self.clock = clock = Clock()
+        self.network = network = Network(settings)
+        self.delivery = delivery = Delivery(network, clock, counters, epoch)
+        self.roster = roster = Roster(network, delivery, clock, election)
+        self.uplink = Uplink(network, delivery, clock)
+        self.rollout = Rollout(network, delivery, clock, counters, band_of(settings))
+        self._jobs = jobs = Jobs(delivery, counters)
+        self._search = UplinkSearch(network, jobs, clock)
+        self._downlink = Downlink(network, delivery, self.rollout, jobs, clock)
+        self._intake = Intake(
+            network,
+            delivery,
+            roster,
+            self.uplink,
+            self._search,
+            self._downlink,
+            self.rollout,
+            counters,
+        )
+        self._gate = Gate(
+            roster, delivery, jobs, clock, self._take_step, self._send_all, self._start_jobs
+        )
+
+    @property
+    def settings(self) -> Settings:
+        return self.network.settings
+
+    @property
+    def lockstep(self) -> bool:
+        """Whether its agents supply the time."""
+        return self.clock.lockstep
+
+    @property
+    def counters(self) -> Counters:
+        for name in _KERNEL_COUNTERS:
+            setattr(self._counters, name, int(self.network.desk[name]))
+        return self._counters
+
+    def handle(self, event: Event, now_s: float) -> list[Command]:
+        self.clock.saw_event(now_s)
+        self.network.desk["now_s"] = self.clock.now_s
+        match event:
+            case events.Received(stream, message):
+                if session := self.roster.streams.get(stream):
+                    try:
+                        self._receive(session, message)
+                    except Refusal as refusal:
+                        self.roster.close(session, refusal)
+            case events.Tick():
+                self._tick()
+            case events.Finished(job, result):
+                self._gate.results[job] = result
+                if not self.lockstep:
+                    self._gate.finish_jobs()
+                    self._send_all()
+            case events.Opened(stream, permitted_cells):
+                self.roster.streams[stream] = Session(stream, permitted_cells)
+            case events.Closed(stream):
+                if session := self.roster.streams.get(stream):
+                    self.roster.lose(session)
+            case events.Configure(changes):
+                self.network.settings = self.settings.changed(changes)
+                self.uplink.configure()
+                self._downlink.rerun()
+                self._search.drift += len(self.network.latest)
+            case events.Bar(cell_id, rbs):
+                self.network.bar(cell_id, rbs)
+            case events.Rerun():
+                self._search.demanded = True
+                self._downlink.rerun()
+        if self.lockstep:
+            self._gate.advance()
+        commands, self.delivery.commands = self.delivery.commands, []
+        return commands
+
+    def _receive(self, session: Session, message: pb.AgentMessage) -> None:
+        body, expected = message.WhichOneof("body"), EXPECTED[session.phase]
+        if body not in expected:
+            raise Refusal(
+                f"{body or 'body'}: the stream needs {' or '.join(expected)} here",
+                "FAILED_PRECONDITION" if body else "INVALID_ARGUMENT",
+            )
+        if body == "ack":
+            self._answer(session, body, message.ack.version)
+        elif body == "nack":
+            self._answer(session, body, message.nack.version)
+        elif body == "hello":
+            self.roster.greet(session, message.hello)
+        elif body == "snapshot":
+            self.roster.extend_snapshot(session, message.snapshot)
+            if session.phase is Phase.WELCOMED and not self.lockstep:
+                self._intake.snapshot(session)
+                self.uplink.flush(TICK_WORK)
+        elif self.lockstep:
+            self._gate.hold(session, message)
+        elif body == "events":
+            # An arrival's answer must not wait for anyone else's repair.
+            self.uplink.flush(0 if self._intake.events(session, message.events) else TICK_WORK)
+        elif body == "report":
+            self._intake.report(session, message.report)
+        else:
+            raise Refusal("barrier: hello.lockstep was not set", "FAILED_PRECONDITION")
+
+    def _answer(self, session: Session, body: str, version: pb.Version) -> None:
+        if not self.delivery.awaits(session, body, version):
+            return
+        if self.lockstep:
+            session.answers.setdefault(version.counter, body == "ack")
+            return
+        if self.delivery.answer(session, version.counter, body == "ack") == "downlink":
+            self.rollout.advance(with_ues=False)
+        self.uplink.flush(0)
+
+    def _tick(self) -> None:
+        self.roster.drop_stalled_openings()
+        if not self.lockstep:
+            self._gate.finish_jobs()
+            self._keep_up()
+            self._start_jobs()
+
+    def _keep_up(self) -> None:
+        self.roster.keep_up()
+        self.network.sweep_cells()
+        self.uplink.keep_up()
+        self._send_all()
+
+    def _send_all(self) -> None:
+        self.uplink.flush(ALL_WORK if self.lockstep else TICK_WORK)
+        self.rollout.advance(with_ues=True)
+
+    def _start_jobs(self) -> None:
+        if not self.delivery.awaited_cells:
+            self._search.start_if_due()
+            self._downlink.start_if_due()
+
+    def _take_step(self, sessions: list[Session]) -> None:
+        self.network.desk["now_s"] = self.clock.now_s
+        for session in sessions:
+            if session.draft is not None:
+                with self._blaming(session):
+                    self._intake.snapshot(session)
+        # Events go first, so that a report may be about a UE that has just arrived elsewhere.
+        for body in ("events", "report"):
+            for session in sessions:
+                with self._blaming(session):
+                    for message in session.step:
+                        if body == "events" and message.HasField("events"):
+                            self._intake.events(session, message.events)
+                        elif body == "report" and message.HasField("report"):
+                            self._intake.report(session, message.report)
+        for session in sessions:
+            session.step, session.step_bytes = [], 0
+        self._keep_up()
+
+    @contextmanager
+    def _blaming(self, session: Session) -> Iterator[None]:
+        try:
+            yield
+        except Refusal as refusal:
+            self.roster.close(session, refusal)
+
+    def gauges(self) -> Gauges:
+        network, live = self.network, self.network.live
+        counted = network.counted
+        served = counted & (live.ues["acked_rb"] != NONE)
+        cells = len(live.cells)
+        has = np.bincount(live.plan.cell[served], minlength=cells).tolist()
+        lacks = np.bincount(live.plan.cell[counted & ~served], minlength=cells).tolist()
+        connected = [each for each in self.roster.greeted.values() if each.phase is Phase.WELCOMED]
+        return Gauges(
+            agents=len(connected),
+            lost_agents=len(self.roster.lost),
+            cells=network.cells,
+            served_ues=sum(has),
+            blocked_ues=sum(lacks),
+            unacknowledged=sum(len(session.outstanding) for session in connected),
+            missed_share=self.uplink.missed_share,
+            margin_db=self.uplink.margin_db,
+            edge_mbps=self._downlink.edge_mbps,
+            cell_ues={
+                site.id: (has[cell], lacks[cell])
+                for cell, site in enumerate(network.sites)
+                if site and site.serial
+            },
+        )

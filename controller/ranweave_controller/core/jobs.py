@@ -1,0 +1,49 @@
+"""Background jobs: at most one of a kind, each with what to do about its result."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ranweave_controller.core.delivery import Delivery
+from ranweave_controller.core.events import JobKind, JobResult, Run
+from ranweave_controller.core.stats import Counters
+
+
+class _Job(NamedTuple):
+    kind: JobKind
+    adopt: Callable[[JobResult], bool]
+    failed: Callable[[], None]
+
+
+class Jobs:
+    def __init__(self, delivery: Delivery, counters: Counters) -> None:
+        self.running: dict[int, _Job] = {}
+        self._delivery = delivery
+        self._counters = counters
+        self._started = 0
+
+    def busy(self, kind: JobKind) -> bool:
+        return any(job.kind == kind for job in self.running.values())
+
+    def next_seed(self, seed: int) -> int:
+        return (seed + self._started) % 2**31
+
+    def start(
+        self,
+        kind: JobKind,
+        work: Callable[[], JobResult],
+        adopt: Callable[[JobResult], bool],
+        failed: Callable[[], None],
+    ) -> None:
+        """`adopt` says whether it changed anything."""
+        self._started += 1
+        self.running[self._started] = _Job(kind, adopt, failed)
+        self._delivery.commands.append(Run(self._started, kind, work))
+
+    def finish(self, number: int, result: JobResult | None) -> None:
+        job = self.running.pop(number, None)
+        if job is None:
+            return
+        if result is None:
+            job.failed()
+        outcome = "failed" if result is None else "adopted" if job.adopt(result) else "rejected"
+        self._counters.reruns[job.kind, outcome] += 1
