@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from ranweave_allocators.arrays import Floats, Ints
+from ranweave_allocators.downlink.radio import EDGE_BAND_SHARE
 from ranweave_allocators.errors import InputError
 
 Policy = Literal["fair", "gffr"]
@@ -15,7 +16,6 @@ OFFSETS_DB = np.array([-6.0, -4.77, -3.0, -1.77, 0.0, 1.0, 2.0, 3.0])
 
 RB_HZ = 180e3
 MOST_RBS = 275
-CENTRE_SHARE = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ def layout(policy: Policy, rbs: int, subbands: int) -> Band:
         raise InputError(f"subbands must be 1 or more, not {subbands}")
     size = group_size(rbs)
     groups = -(-rbs // size)
-    centre = round(CENTRE_SHARE * rbs / size) if policy == "gffr" else 0
+    centre = round((1 - EDGE_BAND_SHARE) * rbs / size) if policy == "gffr" else 0
     count = min(subbands, groups - centre)
     # Rounding down leaves a spare group in the last sub-band, whose last group may be short.
     first = centre + np.arange(count) * (groups - centre) // count

@@ -22,7 +22,10 @@ _HOT, _COLD = 0.25, 0.02
 _KICK_HEAT = 0.03
 _DIVISORS_SHARE = 0.4
 _ANNEAL_SHARE = 0.5
-_MOST_SWEEPS = 400
+_ROUNDS_SHARE = 0.95
+_SWEEPS_A_CELL, _MOST_SWEEPS = 4, 400
+_STALL = 8
+"""Kicks for each cell and sub-band without a better plan, after which a round ends."""
 
 
 class EdgeProblem(NamedTuple):
@@ -67,7 +70,7 @@ class EdgePlan:
 
     def complete(self) -> None:
         """The greedy start, at reuse-1's power, for each cell that has no sub-band yet."""
-        idle = self._order[self.state.used_count[self._order] == 0]
+        idle = self._rng.permutation(self._order[self.state.used_count[self._order] == 0])
         level = max(1, self.problem.levels // len(self.state.share))
         links = self.problem.links
         self._meter.spend(gffr.greedy_start(links, self.state, self._move, idle, level))
@@ -91,34 +94,37 @@ class EdgePlan:
                 gained += gain
 
     def anneal(self, until: float) -> None:
-        """Sweep with falling noise, for up to `_MOST_SWEEPS`."""
+        """Sweep with falling noise, which ends no later than the budget's progress `until`."""
         began, links, subbands = self._meter.progress, self.problem.links, len(self.state.share)
         unit = self.value / self.state.used_count.sum()
         per_slice = max(1, _SLICE * len(self._order) // (subbands * (len(links.victim) + 1)))
-        for sweep in range(_MOST_SWEEPS):
+        sweeps = min(_MOST_SWEEPS, _SWEEPS_A_CELL * len(self._order))
+        for sweep in range(sweeps):
             order = self._rng.permutation(self._order)
             for cells in np.array_split(order, -(-len(order) // per_slice)):
                 if self._meter.progress >= until:
                     return
-                cooled = max((self._meter.progress - began) / (until - began), sweep / _MOST_SWEEPS)
+                cooled = max((self._meter.progress - began) / (until - began), sweep / sweeps)
                 heat = unit * _HOT * (_COLD / _HOT) ** cooled
                 noise = self._rng.logistic(0, heat, (len(cells), subbands))
-                self._meter.spend(shake.noisy_sweep(links, self.state, self._move, cells, noise))
+                work = shake.noisy_sweep(links, self.state, self._move, cells, noise)
+                self._meter.spend(work + _CALL_WORK)
 
     def kick(self, until: float) -> None:
-        """Kick until the budget's progress is `until`, and end on the best plan seen."""
+        """Kick until the budget's progress is `until`, or a stall. Ends on the best plan seen."""
         began, problem, state = self._meter.progress, self.problem, self.state
         unit = self.value / len(self._order)
         walk = shake.Walk(
             order=self._order,
             awake=np.zeros(problem.cells, np.bool_),
             kept_w=state.power_w.copy(),
-            row_w=np.empty(len(state.share)),
+            wanted_w=state.power_w.copy(),
             least_gain=_COARSE * unit,
             most_work=4 * _SLICE,
         )
         best_w, ahead = state.power_w.copy(), 0.0
-        while (progress := self._meter.progress) < until:
+        stalled, patience = 0, _STALL * len(self._order) * len(state.share)
+        while stalled < patience and (progress := self._meter.progress) < until:
             heat = unit * _KICK_HEAT * (until - progress) / (until - began)
             draws = self._rng.random(shake.DRAWS)
             work, gain = shake.kick(
@@ -126,6 +132,7 @@ class EdgePlan:
             )
             self._meter.spend(work + _CALL_WORK)
             ahead += gain
+            stalled = 0 if ahead > _FINE * unit else stalled + 1
             if ahead > 0:
                 best_w, ahead = state.power_w.copy(), 0.0
         self.load(best_w)
@@ -190,12 +197,19 @@ def search(
             plan.descend(until, _COARSE)
             keep_the_better()
 
-    if meter.progress < until:
-        plan.load(best_w)
+    # The first round goes on from the best plan. If its kicks stall, the next start from nothing.
+    from_w, end = best_w, part_of_rest(_ROUNDS_SHARE)
+    while meter.progress < end:
+        plan.load(from_w)
+        plan.complete()
         plan.anneal(part_of_rest(_ANNEAL_SHARE))
         plan.descend(until, _COARSE)
+        if from_w.any():
+            keep_the_better()
+            plan.load(best_w)
+        plan.kick(end)
         keep_the_better()
+        from_w = np.zeros_like(best_w)
     plan.load(best_w)
-    plan.kick(part_of_rest(0.95))
     plan.descend(until)
     return plan

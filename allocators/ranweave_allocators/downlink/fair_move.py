@@ -203,8 +203,8 @@ def gain_of(links: Links, state: FairState, trial: Trial) -> float:
                     rate = share * capped_rate(links.own_gain[user] * own_w / total_w, state.cap)
                 shares.rate[subband, user] = rate
                 shares.time[subband, user] = state.shares.time[subband, user]
-        tolerance = 3e-3 * links.weight[first]
-        gain += share_time(shares, links.weight, first, last, np.int64(6), tolerance)
+        tolerance = 1e-3 * links.weight[first]
+        gain += share_time(shares, links.weight, first, last, np.int64(30), tolerance)
         gain -= state.value[other]
     return gain
 
@@ -272,7 +272,7 @@ def descend(
                     trial.level[subband] = state.level[cell, subband]
                 for pair in range(0, 4, 2):
                     trial.level[trial.options[option, pair]] = trial.options[option, pair + 1]
-                work += 3 * users * subbands
+                work += 6 * users * subbands
                 if gain_of(links, state, trial) > least_gain:
                     take(links, state, trial)
                     work += 8 * subbands * _refresh(links, state, trial)

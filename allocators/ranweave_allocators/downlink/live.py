@@ -266,7 +266,7 @@ def _zone_masks(live: Bools, edge: Bools) -> Bools:
 def warm_up(*policies: Policy) -> None:
     """Compile the kernels of these policies, or of both, so that no real round waits for that."""
     gains = Gains.from_dense([[-100.0, -103.0], [-103.0, -100.0]])
-    cell_power_w, every = np.full(2, PAPER.power_w), np.ones(2, np.bool_)
+    cell_power_w, every = np.full(2, PAPER.cell_power_w), np.ones(2, np.bool_)
     for policy in policies or ("fair", "gffr"):
         band = layout(policy, 25, 3)
         replan(

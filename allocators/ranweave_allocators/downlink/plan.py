@@ -79,14 +79,14 @@ def plan_subbands(
     Without a budget, `search` and `exact` get a fixed amount of work and the others run to their
     end. `start` is an earlier plan's `power_w`; it is rounded to what this radio allows.
     """
-    _check(subbands, objective, algorithm, seed)
+    check_request(subbands, objective, algorithm, seed)
     gains = as_gains(gain_db)
     if not gains.rows:
         raise InputError("the gains have no rows")
     weights = traffic_weights(weight, gains.rows)
     noise_w = np.full(gains.rows, radio.noise_w)
     channel = channel_of(gains, gains.serving_cells(serving), noise_w, weights)
-    pilot = pilot_sinr(channel, np.full(gains.cells, float(radio.power_w)))
+    pilot = pilot_sinr(channel, np.full(gains.cells, float(radio.cell_power_w)))
     edge = edge_zone(pilot, weights, edge_sinr_db, edge_share)
     start_w = _start(start, gains.cells, subbands)
 
@@ -105,7 +105,7 @@ def plan_subbands(
         power_w = _plan_fair(channel, radio, start_w, algorithm, meter, rng, to_the_end)
         share = np.full(subbands, 1 / subbands)
         shared_mbps = _shared_mbps(channel, radio, power_w)
-        reuse1_shared_mbps = _shared_mbps(channel, radio, np.full((gains.cells, 1), radio.power_w))
+        reuse1_shared_mbps = _shared_mbps(channel, radio, np.zeros((gains.cells, 1)))
 
     ratio = sinr(channel, power_w, share)
     rate_mbps = radio.bandwidth_mhz * (np.log2(1 + ratio / radio.gap) * share).sum(axis=1)
@@ -142,7 +142,7 @@ def warm_up(objective: Objective, algorithm: Algorithm) -> None:
     )
 
 
-def _check(subbands: int, objective: str, algorithm: str, seed: int) -> None:
+def check_request(subbands: int, objective: str, algorithm: str, seed: int) -> None:
     for name, value, kind in (
         ("objective", objective, Objective),
         ("algorithm", algorithm, Algorithm),
@@ -181,7 +181,7 @@ def edge_problem(channel: Channel, edge: Bools, radio: Radio) -> edge_search.Edg
     links = links_of(channel, edge)
     links.own_gain[:] /= radio.gap
     # Cells with no edge are silent, so they are nobody's neighbour.
-    power_w = float(radio.power_w) * (np.diff(links.first_user) > 0)
+    power_w = float(radio.cell_power_w) * (np.diff(links.first_user) > 0)
     return edge_search.EdgeProblem(
         links,
         neighbours_of(links, power_w),
@@ -222,8 +222,9 @@ def _plan_edge(
 
 
 def _fair_state(channel: Channel, radio: Radio, power_w: Floats) -> tuple[Links, fair.FairState]:
+    """With the powers rounded to levels. A silent cell is put on reuse-1."""
     links = links_of(channel, channel.weight > 0)
-    cell_power_w = np.full(channel.cells, float(radio.power_w))
+    cell_power_w = np.full(channel.cells, float(radio.cell_power_w))
     share = np.full(power_w.shape[1], 1 / power_w.shape[1])
     power_w = fair.powers_of(fair.nearest_levels(power_w, cell_power_w, share), cell_power_w, share)
     return links, fair.fair_state(links, power_w, cell_power_w, share, radio.gap, radio.rate_cap)
@@ -257,7 +258,7 @@ def _centre_mbps(channel: Channel, radio: Radio) -> Floats:
     share = 1 - radio.edge_band_share
     if share <= 0:
         return np.zeros(len(channel.serving))
-    power_w = np.full((channel.cells, 1), float(radio.power_w - radio.edge_budget_w))
+    power_w = np.full((channel.cells, 1), float(radio.cell_power_w - radio.edge_budget_w))
     ratio = sinr(channel, power_w, np.full(1, share))[:, 0]
     rate_mbps: Floats = radio.bandwidth_mhz * share * np.log2(1 + ratio / radio.gap)
     return rate_mbps

@@ -18,6 +18,8 @@ from ranweave_allocators.downlink.neighbours import Neighbours, wake
 from ranweave_allocators.jit import leaf
 
 _MOST_TRADERS = 9
+_CLEAREST = 1e-5
+"""Clearing a sub-band moves interferers down to this part of the user's interference."""
 DRAWS = 8 + _MOST_TRADERS
 """Uniform random numbers that a kick may use."""
 
@@ -30,8 +32,8 @@ class Walk(NamedTuple):
     awake: Bools
     kept_w: Floats
     """The plan to go back to."""
-    row_w: Floats
-    """Working space, by sub-band."""
+    wanted_w: Floats
+    """The plan as a kick disturbs it. Between kicks, both equal the present plan."""
     least_gain: float
     most_work: int
     """For one descent."""
@@ -96,6 +98,48 @@ def _intrude(state: EdgeState, row_w: Floats, cell: int, other: int, draws: Floa
 
 
 @leaf
+def _gain_to(links: Links, cell: int, user: int) -> float:
+    low, high = links.first_link[cell], links.first_link[cell + 1]
+    while low < high:
+        middle = (low + high) // 2
+        if links.victim[middle] == user:
+            return float(links.gain[middle])
+        low, high = (middle + 1, high) if links.victim[middle] < user else (low, middle)
+    return 0.0
+
+
+@leaf
+def _disturb(
+    links: Links, state: EdgeState, neighbours: Neighbours, walk: Walk, cell: int, draws: Floats
+) -> None:
+    """Change rows of `wanted_w` around a cell, in one of four ways."""
+    subbands, wanted_w = len(state.share), walk.wanted_w
+    other = _neighbour(neighbours, cell, draws[1])
+    one = state.used[cell, int(draws[2] * state.used_count[cell])]
+    two = (one + 1 + int(draws[3] * (subbands - 1))) % subbands
+    if draws[4] < 0.3:
+        _intrude(state, wanted_w[cell], cell, other, draws[7:])
+    elif draws[4] < 0.55:  # Two cells swap plans.
+        for subband in range(subbands):
+            wanted_w[cell, subband] = state.power_w[other, subband]
+            wanted_w[other, subband] = state.power_w[cell, subband]
+    elif draws[4] < 0.8:  # Several cells trade two sub-bands.
+        for step in range(2 + int(draws[5] * (_MOST_TRADERS - 1))):
+            trader = _neighbour(neighbours, cell, draws[7 + step]) if step else cell
+            wanted_w[trader, one] = state.power_w[trader, two]
+            wanted_w[trader, two] = state.power_w[trader, one]
+    else:  # A sub-band is cleared for one user. That pays only once all its interferers have left.
+        first, last = links.first_user[cell], links.first_user[cell + 1]
+        user = first + int(draws[7] * (last - first))
+        tolerated_w = state.interference_w[user, one] * _CLEAREST ** draws[8]
+        for rival in walk.order:
+            power_w = state.power_w[rival, one]
+            if power_w > 0 and power_w * _gain_to(links, rival, user) > tolerated_w:
+                wanted_w[rival, one] = 0.0
+                wanted_w[rival, two] = power_w
+
+
+@leaf
 def kick(
     links: Links,
     state: EdgeState,
@@ -107,31 +151,17 @@ def kick(
 ) -> tuple[int, float]:
     """Disturb a few nearby cells, search again, and go back if that lost too much.
 
-    A cell intrudes on a neighbour, or the two swap plans, or several trade two sub-bands.
     Returns the work and the gain.
     """
-    subbands, row_w, kept_w = len(state.share), walk.row_w, walk.kept_w
+    subbands, kept_w = len(state.share), walk.kept_w
     cell = walk.order[int(draws[0] * len(walk.order))]
-    other = _neighbour(neighbours, cell, draws[1])
-    one = state.used[cell, int(draws[2] * state.used_count[cell])]
-    two = (one + 1 + int(draws[3] * (subbands - 1))) % subbands
-    intrude, swap = draws[4] < 0.4, 0.4 <= draws[4] < 0.7
-    work, gained = subbands, 0.0
-    for step in range(1 if intrude else 2 if swap else 2 + int(draws[5] * (_MOST_TRADERS - 1))):
-        target = other if step else cell
-        if step > 1:
-            target = _neighbour(neighbours, cell, draws[7 + step])
-        if intrude:
-            _intrude(state, row_w, cell, other, draws[7:])
-        else:
-            for subband in range(subbands):
-                row_w[subband] = kept_w[other + cell - target if swap else target, subband]
-            if not swap:
-                row_w[one], row_w[two] = row_w[two], row_w[one]
-        if _differ(row_w, state.power_w[target]):
+    _disturb(links, state, neighbours, walk, cell, draws)
+    work, gained = subbands * len(walk.order) // 4, 0.0
+    for target in walk.order:
+        if _differ(walk.wanted_w[target], state.power_w[target]):
             work += survey(links, state, move, target)
             gained -= present_worth(links, state, move, target)
-            _take_row(links, state, move, target, row_w)
+            _take_row(links, state, move, target, walk.wanted_w[target])
             gained += present_worth(links, state, move, target)
             wake(neighbours, target, walk.awake)
     # The others answer first, or the kicked cell would just step back.
@@ -143,11 +173,8 @@ def kick(
         work, gained = work + spent, gained + gain
     keep = gained > temperature * math.log(draws[6])
     for cell in walk.order:
-        if not _differ(kept_w[cell], state.power_w[cell]):
-            continue
-        if keep:
-            for subband in range(subbands):
-                kept_w[cell, subband] = state.power_w[cell, subband]
-        else:
+        if not keep and _differ(kept_w[cell], state.power_w[cell]):
             _take_row(links, state, move, cell, kept_w[cell])
+        for subband in range(subbands):
+            kept_w[cell, subband] = walk.wanted_w[cell, subband] = state.power_w[cell, subband]
     return work, gained if keep else 0.0

@@ -28,8 +28,8 @@ def edge_zone(
 ) -> Bools:
     """The rows at or under a pilot SINR, or the worst share of them, the earlier on a tie."""
     if edge_sinr_db is not None and edge_share is None:
-        if math.isnan(edge_sinr_db):
-            raise InputError("the edge's SINR threshold is NaN")
+        if not math.isfinite(edge_sinr_db):
+            raise InputError(f"the edge's SINR threshold must be finite, not {edge_sinr_db}")
         pilot_db = 10 * np.log10(pilot)
         edge: Bools = pilot_db <= edge_sinr_db
         if not edge.any():

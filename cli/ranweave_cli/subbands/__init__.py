@@ -1,0 +1,1 @@
+"""What `ranweave subbands` reads, prints and draws, beyond its flags."""
