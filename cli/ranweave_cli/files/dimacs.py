@@ -67,7 +67,7 @@ def render(graph: "nx.Graph[Any]") -> str:
     """The format has no names, so nodes are numbered in their order."""
     number = {node: at for at, node in enumerate(graph, 1)}
     lines = [f"p edge {len(number)} {graph.number_of_edges()}"]
-    weights = graph.nodes(data="weight")
-    lines += [f"n {number[node]} {weight}" for node, weight in weights if weight is not None]
+    nodes = graph.nodes(data=True)
+    lines += [f"n {number[node]} {own['weight']}" for node, own in nodes if "weight" in own]
     lines += [f"e {number[u]} {number[v]}" for u, v in graph.edges()]
     return "\n".join(lines) + "\n"

@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 
 Floats = NDArray[np.float64]
 
-_ATTRIBUTES = ("x", "y", "pos", "weight", "quality", "demand")
+_LABELS = ("cell", "group")
+_ATTRIBUTES = ("x", "y", "pos", "weight", "quality", "demand", *_LABELS)
 _NUMBERS = Numbers(Decimal.POINT, small=True, units=())
 _LARGEST = 1e15
 
@@ -41,6 +42,8 @@ class GraphFile:
     quality: dict[int, list[float]]
     """By place in `nodes`."""
     attributes: dict[str, Any]
+    labels: dict[str, list[str | None]]
+    """Each node's `cell` and `group` as text. A key is there only if some node has it."""
 
     def quality_for(self, colors: int) -> Floats | None:
         """Nodes by colours, with 1 for a node that gives none."""
@@ -70,6 +73,10 @@ class GraphFile:
                     graph.nodes[self.nodes[at]][key] = int(value) if key == "demand" else value
         for at, quality in self.quality.items():
             graph.nodes[self.nodes[at]]["quality"] = quality
+        for key, labels in self.labels.items():
+            for node, label in zip(self.nodes, labels, strict=True):
+                if label is not None:
+                    graph.nodes[node][key] = label
         return graph
 
 
@@ -100,6 +107,7 @@ def read_graph(path: Path | str) -> GraphFile:
         demand if given["demand"] else None,
         given["quality"],
         parsed.attributes,
+        {key: [given[key].get(at) for at in range(len(x))] for key in _LABELS if given[key]},
     )
 
 
@@ -160,7 +168,9 @@ def _node_values(graph: GraphText, name: str) -> dict[str, dict[int, Any]]:
     return given
 
 
-def _checked(key: str, value: Any) -> float | list[float] | None:
+def _checked(key: str, value: Any) -> float | list[float] | str | None:
+    if key in _LABELS:
+        return node_link.id_text(value).strip() or None
     if key in ("quality", "pos"):
         if isinstance(value, str):
             if not value.strip():
@@ -187,7 +197,10 @@ def _checked(key: str, value: Any) -> float | list[float] | None:
 
 def _number(value: Any) -> float:
     if isinstance(value, str):
-        return float(_NUMBERS.parse([value])[0]) if not value.isdecimal() else float(value)
+        try:
+            return float(value.replace("_", "?"))
+        except ValueError:
+            return float(_NUMBERS.parse([value])[0])
     if isinstance(value, int | float):
         return math.inf if abs(value) > _LARGEST else float(value)
     raise BadNumber("is not a number")

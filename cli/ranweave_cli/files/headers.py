@@ -127,7 +127,7 @@ def is_plain_cell_name(name: str) -> bool:
     nested = header.neighbour()
     return (
         header.cell_name == name
-        and not (header.role or header.unnamed or header.unit)
+        and not (header.role or header.unnamed or header.unit or "rsrp" in header.key)
         and not (nested and nested[1].role in LEVEL_ROLES)
         and not re.fullmatch(r"[-+\d.,]*[-.,][-\d.,]*", name)
     )

@@ -29,7 +29,7 @@ def as_gains_db(table: Table, columns: Columns, slots: list[Slot]) -> tuple[Floa
     if usual == Values.GAIN and not table.options.values:
         wrong |= _unlike_gains(levels)
     if wrong.any():
-        row, column = np.unravel_index(wrong.argmax(), wrong.shape)
+        row, column = divmod(int(wrong.argmax()), len(slots))
         value, header = levels[row, column], slots[column].level
         raise table.error(
             columns.line[row],
@@ -47,18 +47,15 @@ def as_gains_db(table: Table, columns: Columns, slots: list[Slot]) -> tuple[Floa
 
 
 def _kind(header: Header) -> Values | None:
-    text = header.text.lower()
     if header.unit == "index" or header.key == "rsrpindex":
         return Values.INDEX
     if header.role == "loss":
         return Values.LOSS
     if header.role == "gain" and (header.rank < 0 or header.unit != "dbm"):
         return Values.GAIN
-    if header.role == "rsrp" or header.unit == "dbm":
+    if header.role == "rsrp" or header.unit == "dbm" or "rsrp" in header.key:
         return Values.RSRP
-    if header.cell_name != header.text:
-        return Values.RSRP if "rsrp" in text else Values.GAIN
-    return None
+    return Values.GAIN if header.cell_name != header.text else None
 
 
 def _unlike_gains(levels: Floats) -> Bools:
@@ -68,8 +65,8 @@ def _unlike_gains(levels: Floats) -> Bools:
         return levels > 0
     if np.median(levels[negative]) > -50:
         return np.zeros(levels.shape, np.bool_)
-    foreign: Bools = (levels >= 0) & ~negative.any(axis=0)
-    return foreign | (levels == 0) | (levels == -1) | (levels > 40)
+    foreign = (levels >= 0) & ~negative.any(axis=0)
+    return np.asarray(foreign | (levels == 0) | (levels == -1) | (levels > 40))
 
 
 def _advice(levels: Floats, value: float, header: Header) -> str:

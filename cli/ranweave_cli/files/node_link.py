@@ -22,14 +22,14 @@ def parse(text: str, name: str) -> GraphText:
         if isinstance(node, dict):
             attributes[at] = node
             node = _member(node, "id", f"{name}: nodes[{at}]")
-        ids.append(_text(node))
+        ids.append(id_text(node))
     ends = []
     for at, edge in enumerate(edges):
         if isinstance(edge, dict):
             edge = [_member(edge, end, f"{name}: edges[{at}]") for end in ("source", "target")]
         if not isinstance(edge, list) or len(edge) < 2:
             raise UserError(f"{name}: edges[{at}] needs a source and a target")
-        ends += [_text(edge[0]), _text(edge[1])]
+        ends += [id_text(edge[0]), id_text(edge[1])]
     own = document.get("graph")
     return GraphText("node-link", ids, ends, attributes, own if isinstance(own, dict) else {})
 
@@ -49,7 +49,7 @@ def _member(owner: dict[str, Any], key: str, place: str) -> Any:
     return owner[key]
 
 
-def _text(node: Any) -> str:
+def id_text(node: Any) -> str:
     """JSON turns a tuple, such as a node of a grid, into a list."""
     if isinstance(node, float) and node.is_integer():
         return str(int(node))

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import typer
 
@@ -44,6 +44,8 @@ class TableOptions:
     decimal: Decimal | None = None
     sheet: str | None = None
 
+    filters_are_optional: ClassVar[bool] = False
+
     def __post_init__(self) -> None:
         if not abs(self.reference_dbm) <= 100:
             raise UserError(f"--reference-dbm must lie within ±100, not {self.reference_dbm:g}")
@@ -53,7 +55,7 @@ class TableOptions:
 
     def for_sites(self) -> "TableOptions":
         """What also holds for a site list that is given beside a gain table."""
-        return TableOptions(encoding=self.encoding, decimal=self.decimal)
+        return _Beside(self.carrier, self.where, encoding=self.encoding, decimal=self.decimal)
 
     def as_settings(self) -> dict[str, Any]:
         """The flags that were given, as a plan records them."""
@@ -62,6 +64,12 @@ class TableOptions:
             for field in dataclasses.fields(self)
             if (value := getattr(self, field.name)) != field.default
         }
+
+
+class _Beside(TableOptions):
+    """`carrier` and `where` apply to the second file only if it has their columns."""
+
+    filters_are_optional = True
 
 
 NO_OPTIONS = TableOptions()

@@ -21,6 +21,8 @@ Row = tuple[int, list[str]]
 
 _OPENCELLID = "radio,mcc,net,area,cell,unit,lon,lat,range,samples,changeable,created,updated,signal"
 _RADIOS = ("GSM", "UMTS", "CDMA", "LTE", "NR", "NBIOT")
+_OF_TITLES = (None, "site", "time", "carrier", "ignore")
+"""Roles that do not mark a header, since a title such as `Site,Vienna,Date,May` has them too."""
 _DELIMITERS = "\t;|,"
 _SAMPLE_ROWS, _SAMPLE_CHARACTERS = 300, 200_000
 
@@ -118,7 +120,13 @@ def _width(fields: Sequence[str]) -> int:
 
 def _known(fields: Sequence[str], named: set[str]) -> int:
     headers = [parse_header(0, field) for field in fields[:100]]
-    return len({it.role or it.key for it in headers if it.role or key_of(it.text) in named})
+    return len(
+        {
+            it.role or it.key
+            for it in headers
+            if it.role not in _OF_TITLES or key_of(it.text) in named
+        }
+    )
 
 
 def _is_data(fields: Sequence[str]) -> bool:

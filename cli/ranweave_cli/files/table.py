@@ -56,12 +56,13 @@ class Table:
         self.notes = self._rows.notes
         self.headers = [parse_header(*pair) for pair in enumerate(self._rows.header)]
         self.filter = RowFilter(self.name, self.notes)
-        wanted = [_pair("--where", "COLUMN=VALUE", text) for text in options.where]
-        wheres = [(self._named(column, "--where"), value) for column, value in wanted]
-        for header, value in wheres:
-            self.filter.keep(header, value)
+        for text in options.where:
+            column, value = _pair("--where", "COLUMN=VALUE", text)
+            if self._called(column) or not options.filters_are_optional:
+                self.filter.keep(self._named(column, "--where"), value)
         self._apply_column_flags()
-        self.filter.keep_carrier(self.find("carrier"), options.carrier)
+        if self.find("carrier") or not options.filters_are_optional:
+            self.filter.keep_carrier(self.find("carrier"), options.carrier)
 
     def find(self, *roles: str) -> Header | None:
         """The column that best fits the first of `roles` to have one."""
@@ -138,14 +139,13 @@ class Table:
     def report(self, summary: str) -> None:
         say("\n  ".join([f"{self.name}: {summary}", *self.notes]))
 
+    def _called(self, text: str) -> list[Header]:
+        key, exact = key_of(text), [it for it in self.headers if it.text == text]
+        return exact or [it for it in self.headers if key in (it.key, key_of(it.text))]
+
     def _named(self, text: str, flag: str) -> Header:
-        key = key_of(text)
-        for fits in (
-            [it for it in self.headers if it.text == text],
-            [it for it in self.headers if key in (it.key, key_of(it.text))],
-        ):
-            if fits:
-                return fits[0]
+        if fits := self._called(text):
+            return fits[0]
         known = [header.text for header in self.headers]
         guess = nearest(text, known)
         advice = f"Did you mean {quoted(guess)}?" if guess else f"It has: {listed(known, 30)}"

@@ -126,3 +126,10 @@ def test_reference_graphs(data, expected):
     for name, facts in expected.items():
         if "vertices" in facts:
             assert len(read_graph(data / name).nodes) == facts["vertices"]
+
+
+def test_cells_and_groups_are_text(file):
+    graph = read_graph(
+        file(node_link({"id": 1, "cell": 4, "group": "007"}, {"id": 2, "cell": "b"}))
+    )
+    assert graph.labels == {"cell": ["4", "b"], "group": ["007", None]}

@@ -103,3 +103,9 @@ def test_reference_site_list(data):
     options = TableOptions(carrier=1300, where=("operator=C",))
     found = read_sites(data / "vienna/cell_info_final_lte.csv", options)
     assert len(set(found.cells)) == len(found.xy_m) == 146
+
+
+def test_beside_a_gain_table_filters_apply_where_their_columns_exist(file):
+    options = TableOptions(carrier=2, where=("operator=C",), column=("rsrp=Level",)).for_sites()
+    assert read_sites(file("cell,x,y\na,0,0\n"), options).cells == ["a"]
+    assert read_sites(file("cell,earfcn,x,y\na,1,0,0\nb,2,0,0\n"), options).cells == ["b"]

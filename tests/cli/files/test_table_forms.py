@@ -57,6 +57,7 @@ FORMS = {
     "title": "Survey, Vienna\n\n" + CLEAN,
     "padded title": "Survey;;;\nCarrier;1300;;\n;;;\n" + GERMAN,
     "title as wide as the table": "Survey, Vienna, March, 2024\n" + CLEAN,
+    "title with known words": "Site,Vienna,Date,May\nCarrier,1300,Operator,C\n" + CLEAN,
     "comments": '# ue, cell, gain, "and\n' + HEADER + "# more; of it\n" + BODY,
     "header as a comment": "# " + CLEAN,
     "empty rows": HEADER + "\n,,,\n  \n" + BODY + "\n\n",
