@@ -4,6 +4,7 @@ import asyncio
 import itertools
 import logging
 import time
+from contextlib import suppress
 from typing import TypeAlias
 
 import grpc
@@ -22,6 +23,7 @@ Call: TypeAlias = "grpc.aio.ServicerContext[bytes, bytes]"
 SERVICE_NAME: str = DESCRIPTOR.services_by_name["ControllerService"].full_name
 MAX_HELLO_WAIT_S = 10.0
 MAX_SNAPSHOT_WAIT_S = 60.0
+_GOODBYE_WAIT_S = 1.0
 _MOST_DETAIL_BYTES = 1500
 """A status travels percent-encoded in a header, and clients drop headers of over 8 KiB."""
 
@@ -45,22 +47,33 @@ class Servicer:
     async def _coordinate(self, _: object, call: Call) -> None:
         driver, peer = self._driver, call.peer()
         stream = Stream(next(self._numbers), call.write, driver.may_command)
-        self._count_until_done()
+        is_over_limit = self._count_until_done() > limits.MAX_STREAMS
+        # Sent apart, because a status fails while a write that carries the headers is under way.
         try:
-            await self._converse(stream, call)
+            await call.send_initial_metadata(())
         except grpc.aio.InternalError:
-            return  # The agent was gone before the headers were.
+            return
+        loop = asyncio.get_running_loop()
+        deadlines = [
+            loop.call_later(MAX_HELLO_WAIT_S, _require_hello, stream),
+            loop.call_later(MAX_SNAPSHOT_WAIT_S, _require_snapshot, stream),
+        ]
+        try:
+            self._admit(stream, call, is_over_limit)
+            # It ends when the call does. gRPC never frees the buffers of a read that is cancelled.
+            reader = loop.create_task(self._read(stream, call))
+            self._readers.add(reader)
+            reader.add_done_callback(self._readers.discard)
+            await stream.ended.wait()
         finally:
+            for deadline in deadlines:
+                deadline.cancel()
             stream.end("CANCELLED", "the connection was lost")
             driver.close(stream)
             self._note_end(stream, peer)
-        await stream.finish_writing()
-        assert stream.status
-        # Not `abort`: its exception forms a cycle that holds the socket until it is collected.
-        call.set_code(grpc.StatusCode[stream.status.code])
-        call.set_details(stream.status.detail.encode()[:_MOST_DETAIL_BYTES].decode(errors="ignore"))
+        await _hang_up(stream, call, reader)
 
-    def _count_until_done(self) -> None:
+    def _count_until_done(self) -> int:
         """gRPC's task outlives the handler for as long as the agent leaves its status unread."""
         metrics, task = self._driver.metrics, asyncio.current_task()
         assert task
@@ -68,15 +81,13 @@ class Servicer:
         def done(_: object) -> None:
             metrics.streams -= 1
 
-        metrics.streams += 1
         task.add_done_callback(done)
+        metrics.streams += 1
+        return metrics.streams
 
-    async def _converse(self, stream: Stream, call: Call) -> None:
-        over_limit = self._driver.metrics.streams > limits.MAX_STREAMS
-        # Sent apart, because a status fails while a write that carries the headers is under way.
-        await call.send_initial_metadata(())
+    def _admit(self, stream: Stream, call: Call, is_over_limit: bool) -> None:
         permitted_cells = self._gate.permitted_cells(call)
-        if over_limit:
+        if is_over_limit:
             detail = f"the controller has its limit of {limits.MAX_STREAMS:,} streams"
             stream.refuse("RESOURCE_EXHAUSTED", detail, retry=True)
         elif permitted_cells == ():
@@ -84,32 +95,16 @@ class Servicer:
             stream.refuse("PERMISSION_DENIED", detail, retry=False)
         else:
             self._driver.open(stream, permitted_cells)
-        if stream.status:
-            return
-        loop = asyncio.get_running_loop()
-        # It ends when the call does. gRPC never frees the buffers of a read that was cancelled.
-        reader = loop.create_task(self._read(stream, call))
-        self._readers.add(reader)
-        reader.add_done_callback(self._readers.discard)
-        deadlines = [
-            loop.call_later(MAX_HELLO_WAIT_S, _require_hello, stream),
-            loop.call_later(MAX_SNAPSHOT_WAIT_S, _require_snapshot, stream),
-        ]
-        try:
-            await stream.ended.wait()
-        finally:
-            for deadline in deadlines:
-                deadline.cancel()
 
     async def _read(self, stream: Stream, call: Call) -> None:
         rate = _Rate()
         try:
-            while isinstance(data := await call.read(), bytes) and stream.status is None:
+            while isinstance(data := await call.read(), bytes):
                 read_s = time.monotonic()
+                if stream.status is not None:
+                    continue
                 if not (stream.lockstep or rate.allows(read_s)):
-                    detail = (
-                        f"more than {limits.MAX_MESSAGES_PER_S:,} messages a second: batch them"
-                    )
+                    detail = f"over {limits.MAX_MESSAGES_PER_S:,} messages a second: batch them"
                     stream.refuse("RESOURCE_EXHAUSTED", detail, retry=False)
                 elif (message := _decode(stream, data)) is not None:
                     self._intake.receive(stream, message, len(data), read_s)
@@ -147,6 +142,22 @@ class _Rate:
         self._tokens = min(self._tokens + (now_s - self._filled_s) * per_s, per_s) - 1
         self._filled_s = now_s
         return self._tokens >= 0
+
+
+async def _hang_up(stream: Stream, call: Call, reader: "asyncio.Task[None]") -> None:
+    """Give the agent time to read its Goodbye and stop writing.
+
+    Where a write of its own meets the status, gRPC shows INTERNAL and drops what is unread.
+    """
+    with suppress(TimeoutError):
+        async with asyncio.timeout(_GOODBYE_WAIT_S):
+            await stream.flushed.wait()
+            await asyncio.wait([reader])
+    stream.discard_unsent()
+    assert stream.status
+    # Not `abort`: its exception forms a cycle that holds the socket until it is collected.
+    call.set_code(grpc.StatusCode[stream.status.code])
+    call.set_details(stream.status.detail.encode()[:_MOST_DETAIL_BYTES].decode(errors="ignore"))
 
 
 def _decode(stream: Stream, data: bytes) -> AgentMessage | None:

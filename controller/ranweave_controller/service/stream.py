@@ -11,7 +11,6 @@ from ranweave_proto.v1.agent_pb2 import ControllerMessage, Goodbye
 
 MAX_UNSENT_BYTES = 32 * 1024 * 1024
 _BYTES_PER_ENTRY = 64
-_GOODBYE_WAIT_S = 1.0
 
 
 class Status(NamedTuple):
@@ -37,8 +36,8 @@ class Stream:
         self._may_command = may_command
         self._unsent: deque[bytes] = deque()
         self._unsent_bytes = 0
-        self._flushed = asyncio.Event()
-        self._flushed.set()
+        self.flushed = asyncio.Event()
+        self.flushed.set()
 
     def send(self, message: ControllerMessage) -> None:
         if self.status is not None:
@@ -52,7 +51,7 @@ class Stream:
     def refuse(self, code: str, detail: str, *, retry: bool) -> None:
         """End with a Goodbye, in place of whatever is still unsent."""
         if self.status is None:
-            self._discard_unsent()
+            self.discard_unsent()
             self.end(code, detail)
             self._queue(ControllerMessage(goodbye=Goodbye(code=code, detail=detail, retry=retry)))
 
@@ -61,15 +60,7 @@ class Stream:
             self.status = Status(code, detail)
             self.ended.set()
 
-    async def finish_writing(self) -> None:
-        """A status that races a write can be lost, so give the last messages time to leave."""
-        try:
-            async with asyncio.timeout(_GOODBYE_WAIT_S):
-                await self._flushed.wait()
-        except TimeoutError:
-            self._discard_unsent()
-
-    def _discard_unsent(self) -> None:
+    def discard_unsent(self) -> None:
         self._unsent.clear()
         self._unsent_bytes = 0
 
@@ -77,33 +68,22 @@ class Stream:
         data = message.SerializeToString()
         self._unsent.append(data)
         self._unsent_bytes += len(data) + _BYTES_PER_ENTRY
-        if self._flushed.is_set():
-            self._flushed.clear()
+        if self.flushed.is_set():
+            self.flushed.clear()
             _run_eagerly(self._flush())
 
     async def _flush(self) -> None:
         try:
             while self._unsent:
-                # A lapse ends every stream, which leaves only its Goodbye to send.
-                if not self._may_command():
-                    self._keep_only_goodbye()
-                    if not self._unsent:
-                        break
                 data = self._unsent.popleft()
                 self._unsent_bytes -= len(data) + _BYTES_PER_ENTRY
-                await self._write(data)
+                if self._may_command() or ControllerMessage.FromString(data).HasField("goodbye"):
+                    await self._write(data)
         except grpc.aio.BaseError:
-            self._discard_unsent()
+            self.discard_unsent()
             self.end("CANCELLED", "the connection was lost")
         finally:
-            self._flushed.set()
-
-    def _keep_only_goodbye(self) -> None:
-        last = self._unsent[-1]
-        self._discard_unsent()
-        if ControllerMessage.FromString(last).HasField("goodbye"):
-            self._unsent.append(last)
-            self._unsent_bytes = len(last) + _BYTES_PER_ENTRY
+            self.flushed.set()
 
 
 def _run_eagerly(steps: Coroutine[Any, None, None]) -> None:

@@ -105,6 +105,7 @@ class Wire:
         """Read to the end, where the status must repeat the Goodbye."""
         while not (message := await self.read()).HasField("goodbye"):
             pass
+        await self.call.done_writing()
         status = (await self.call.code()).name, await self.call.details()
         assert status == (message.goodbye.code, message.goodbye.detail)
         return message.goodbye
