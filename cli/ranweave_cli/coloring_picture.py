@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ranweave_cli.files.graphs import GraphFile
 from ranweave_cli.pictures import PALETTE, new_figure, save_figure
 
-_MOST_NODES = 3000
+_MOST_NODES = 1000
 """More would be too small to see, so the picture shows the middle of the network."""
 
 _MOST_EDGES = 30_000

@@ -25,6 +25,7 @@ _MOST_REHOUSED = 2
 
 _LONGEST_CHAIN = 48
 _CHAIN_ODDS = 4
+_FIRST_STEP_WORK = 1_000
 _STEP_WORK = 300_000
 _LOSS = -np.log((np.arange(4096) + 0.5) / 4096)
 """Quantiles of the loss that a move may make, in units of the temperature."""
@@ -66,12 +67,12 @@ def anneal(
     yield _load(graph, plan, held)
     plan = plan._replace(held=held)
     typical = float(np.median(worth[held] if held.any() else worth[worth > 0]))
-    step, spent, node = min(_STEP_WORK, work // 32 + 1), 0, 0
-    begun = meter.progress
+    step, spent, node, begun = _FIRST_STEP_WORK, 0, 0, meter.progress
     while (cooled := max(spent / work, (meter.progress - begun) / (0.9 * (1 - begun) + 1e-9))) < 1:
         temperature = typical * heat[0] * (heat[1] / heat[0]) ** cooled
         done, node = _wander(graph, plan, temperature, node, step, new_dice(rng), _LOSS)
-        spent += done
+        # Steps start short, so that even a small budget sees many temperatures.
+        spent, step = spent + done, min(_STEP_WORK, work // 32 + 1, step + step // 4)
         yield done
     yield _wander(graph, plan, 0.0, node, step, new_dice(rng), _LOSS)[0]
 
@@ -170,8 +171,9 @@ def _attempt(
             refuge = _best_free(plan, other, color, freed)
             gain += plan.worth[other, refuge] if refuge != _NONE else 0.0
             wanted |= refuge == freed
-        elif freed != _NONE and plan.room[other] > 0 and plan.blockers[other, freed] == 1:
-            if plan.worth[other, freed] > inherited:
+        elif freed != _NONE and plan.room[other] > 0:
+            alone = plan.blockers[other, freed] == 1
+            if alone and plan.worth[other, freed] > inherited:
                 heir, inherited = other, plan.worth[other, freed]
     if gain + (0.0 if wanted else inherited) < 0:
         return int(spent)

@@ -14,7 +14,8 @@ from ranweave_allocators.conflict.tabu import Tabu
 from ranweave_allocators.jit import leaf
 
 _CYCLE = 10
-_STEPS_A_NODE = 16
+_LEAST_STEPS = 4_000
+_STEPS_A_COLOR = 160
 _MOST_WORK = 4_000_000
 _ALIKE = 0.99
 
@@ -25,7 +26,8 @@ class Couple:
         self._tabus = [Tabu(graph, colors, own) for own in rng.spawn(2)]
         self._most_work = max(_MOST_WORK, len(graph.neighbour))
         step_work = 40 + len(graph.neighbour) // (4 * self._nodes)
-        self.work = min(self._most_work, _STEPS_A_NODE * self._nodes * step_work)
+        steps = max(_LEAST_STEPS, _STEPS_A_COLOR * colors, 2 * self._nodes)
+        self.work = min(self._most_work, steps * step_work)
         """What the tabu search of one child may spend."""
         self._start_afresh()
 

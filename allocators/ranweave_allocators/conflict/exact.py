@@ -1,4 +1,4 @@
-"""The optimum, from HiGHS: a variable for each pair, and a constraint for each clique and colour."""
+"""The optimum, from HiGHS: a variable for each pair, a constraint for each clique and colour."""
 
 import itertools
 import threading

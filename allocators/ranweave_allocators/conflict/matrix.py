@@ -108,7 +108,8 @@ def _lapses(problem: Problem, squares: Squares, unsolved: Ints, hurried: bool) -
         x, y = problem.xy[unsolved[first[count.argmax()]]]
         causes.append(
             f"{len(unsolved):,} nodes are in floors too crowded to solve exactly. The fullest "
-            f"square, of side {squares.side:.4g}, holds {count.max():,} of them near x={x:g}, y={y:g}"
+            f"square, of side {squares.side:.4g}, holds {count.max():,} of them "
+            f"near x={x:g}, y={y:g}"
         )
     if hurried:
         causes.append("the time ran out before every division was tried")

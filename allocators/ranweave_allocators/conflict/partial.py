@@ -124,7 +124,7 @@ def _weigh(graph: Graph, tables: _Tables, node: np.int64, urgency: np.int64) -> 
 
 @leaf
 def _choose(tables: _Tables, first: np.int64, end: np.int64, step: int, dice: np.uint64) -> int:
-    """The best move that is not tabu or that evicts nobody, as place in `waiting` << 16 | color, or -1."""
+    """The best move, as place in `waiting` << 16 | color, or -1. A free colour is never tabu."""
     at_stake, width = tables.at_stake, tables.at_stake.shape[1]
     least, ties = np.int64(_NEVER // 2), 0
     for at in range(first, end):

@@ -11,7 +11,7 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 Steps = Iterator[int]
-"""A search that pauses often, to say how much work it has done. A unit is some 10 ns."""
+"""A search that pauses often, to say how much work it has done. A unit is tens of ns."""
 
 
 def cores() -> int:

@@ -17,6 +17,7 @@ _PASSES = [(150, 64), (300, 256), (600, 1024), (1200, 4096), (2400, 16384)]
 """The nodes and states of a window, pass by pass."""
 
 _HEAT = (0.22, 0.04)
+_MOST_FAVOUR = 16
 _TURN_WORK = 200_000
 
 
@@ -58,6 +59,7 @@ class _OneColor:
         heaviest.taken[:] = self._start & (heaviest.open_worth > 0)
         # The first pass is one step, so that no plan is made from half of it.
         yield sum(heaviest.windows(heaviest.open_nodes, *_PASSES[0]))
+        favour = 1  # Annealing gets more of the work each time that it gains.
         for turn in itertools.count(1):
             # Cheap passes come round again, from other centres.
             size, states = _PASSES[turn % len(_PASSES)]
@@ -68,9 +70,12 @@ class _OneColor:
             if not heaviest.open_worth.any():
                 return
             if turn >= 2:
-                if reaches(self._worth[heaviest.members()].sum(), heaviest.bound()):
+                before = self._worth[heaviest.members()].sum()
+                if reaches(before, heaviest.bound()):
                     return
-                yield from self._annealed(heaviest, spent, meter)
+                yield from self._annealed(heaviest, favour * spent, meter)
+                if self._worth[heaviest.members()].sum() > before:
+                    favour = min(_MOST_FAVOUR, 4 * favour)
 
     def _annealed(self, heaviest: HeaviestSet, work: int, meter: Meter) -> Steps:
         nodes = heaviest.open_nodes

@@ -15,33 +15,38 @@ from ranweave_allocators.conflict.rounds import Steps, in_rounds
 _HEATS = [(0.15, 0.015), (0.6, 0.02)]
 """One annealer for small differences of quality, and a hotter one that moves whole grants."""
 
+_PLAIN_SHARE = {True: 0.9, False: 0.3}
+"""Of the budget, by whether the bound allows that every demand is met."""
+
 _FIRST_WORK_A_PAIR = 200
 _LEAST_WORK = 500_000
+_TURN_WORK = 300_000
 _STATES = 64
 
 
 def search_capped(
     problem: Problem, start: Bools, budget: Budget | None, rng: np.random.Generator
 ) -> Outcome:
-    meter = Meter(budget) if budget else None
+    meter = Meter(budget) if budget else None  # A time limit also covers the bound.
     best, bound, plain = completed(problem, start), clique_bound(problem), is_plain(problem)
     hopeful = plain and reaches(bound, float(problem.worth[:, 0] @ problem.demand))
     if hopeful:
         work = np.clip(2e4 * float(problem.demand.sum()) ** 2, 30e6, 1200e6)
     else:
-        work = np.clip(4e4 * np.count_nonzero(problem.worth), 30e6, 400e6)
-    meter = meter or Meter(Budget(work=int(work)))
+        work = np.clip(4e4 * np.count_nonzero(problem.worth), 30e6, 150e6)
+    budget = budget or Budget(work=int(work))
+    meter = meter or Meter(budget)
 
     if plain and not reaches(problem.value(best), bound):
         for plan in plain_plans(problem, best, meter, rng):
             best = best if plan is None else best_of_both(problem, best, plan)
-            if reaches(problem.value(best), bound) or meter.progress > (0.9 if hopeful else 0.3):
+            if reaches(problem.value(best), bound) or meter.progress > _PLAIN_SHARE[hopeful]:
                 break
     if reaches(problem.value(best), bound):
         return Outcome(best, bound)
 
     annealers = [_Annealer(problem, best, heat, rng.spawn(1)[0]) for heat in _HEATS]
-    turn_work = min(1_000_000, (budget.work or 10**9) // 200 + 1 if budget else int(work) // 200)
+    turn_work = min(_TURN_WORK, budget.work // 200 + 1) if budget.work else _TURN_WORK
     for _ in in_rounds([annealer.steps(meter) for annealer in annealers], meter, turn_work):
         if any(reaches(annealer.value, bound) for annealer in annealers):
             break

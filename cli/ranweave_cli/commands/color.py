@@ -13,6 +13,7 @@ from ranweave_cli.errors import UserError
 from ranweave_cli.files.output import require_writable, write_plan
 from ranweave_cli.files.source import counted
 from ranweave_cli.granularity import Granularity
+from ranweave_cli.native_prints import native_prints_to_stderr
 from ranweave_cli.pictures import require_pictures
 
 
@@ -107,9 +108,10 @@ def command(
             floor_height=floor_height,
             square_side=square_side,
         )
-    started_s = time.perf_counter()
-    coloring = solve()
-    solve_seconds = time.perf_counter() - started_s
+    with native_prints_to_stderr():
+        started_s = time.perf_counter()
+        coloring = solve()
+        solve_seconds = time.perf_counter() - started_s
 
     settings: dict[str, Any] = {"colors": colors, "demand": demand, "algorithm": algorithm.value}
     settings |= {"seed": seed, "time_limit": time_limit, "granularity": granularity.value}
