@@ -109,6 +109,30 @@ def _gain_to(links: Links, cell: int, user: int) -> float:
 
 
 @leaf
+def _clear(
+    links: Links, state: EdgeState, walk: Walk, cell: int, subband: int, draws: Floats
+) -> None:
+    """The cell takes a sub-band, and the interferers of one of its users leave it together.
+
+    No chain of one-cell moves does this, as it pays only once the last of them has left.
+    """
+    subbands, wanted_w = len(state.share), walk.wanted_w
+    count = state.used_count[cell] + (state.power_w[cell, subband] == 0)
+    for each in range(subbands):
+        on = each == subband or (state.power_w[cell, each] > 0 and count <= state.levels)
+        wanted_w[cell, each] = on * max(1, state.levels // count) * state.step_w[cell]
+    first, last = links.first_user[cell], links.first_user[cell + 1]
+    user = first + int(draws[0] * (last - first))
+    tolerated_w = state.interference_w[user, subband] * _CLEAREST ** draws[1]
+    refuge = (subband + 1 + int(draws[2] * (subbands - 1))) % subbands
+    for rival in walk.order:
+        power_w = state.power_w[rival, subband]
+        if power_w > 0 and power_w * _gain_to(links, rival, user) > tolerated_w:
+            wanted_w[rival, subband] = 0.0
+            wanted_w[rival, refuge] = power_w
+
+
+@leaf
 def _disturb(
     links: Links, state: EdgeState, neighbours: Neighbours, walk: Walk, cell: int, draws: Floats
 ) -> None:
@@ -128,15 +152,8 @@ def _disturb(
             trader = _neighbour(neighbours, cell, draws[7 + step]) if step else cell
             wanted_w[trader, one] = state.power_w[trader, two]
             wanted_w[trader, two] = state.power_w[trader, one]
-    else:  # A sub-band is cleared for one user. That pays only once all its interferers have left.
-        first, last = links.first_user[cell], links.first_user[cell + 1]
-        user = first + int(draws[7] * (last - first))
-        tolerated_w = state.interference_w[user, one] * _CLEAREST ** draws[8]
-        for rival in walk.order:
-            power_w = state.power_w[rival, one]
-            if power_w > 0 and power_w * _gain_to(links, rival, user) > tolerated_w:
-                wanted_w[rival, one] = 0.0
-                wanted_w[rival, two] = power_w
+    else:
+        _clear(links, state, walk, cell, two if draws[5] < 0.5 else one, draws[7:])
 
 
 @leaf
