@@ -7,54 +7,63 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from benchmarks import report
 from ranweave_cli.files.gains import read_gains
 from ranweave_cli.files.options import TableOptions
 
-TABLES = {"purdue/T-R12.csv": 66736, "purdue/V-R8.csv": 1100, "downlink/vienna-edge.csv": None}
+TABLES = {"purdue/T-R12.csv": 66736, "purdue/V-R8.csv": 1100}
 COPIES = 10
 
 
 def enlarge(source: Path, target: Path) -> None:
-    """Copies of every row, each with its own id or a position further north."""
+    """Copies of every row, each further north than the last."""
     header, *lines = source.read_text().splitlines()
     with target.open("w") as file:
         print(header, file=file)
         for copy in range(COPIES):
             for first, _, rest in (line.partition(",") for line in lines):
-                moved = header.startswith("grid_lat")
-                first = f"{float(first) + 0.012 * copy:.4f}" if moved else f"{first}-{copy}"
-                print(f"{first},{rest}", file=file)
+                print(f"{float(first) + 0.012 * copy:.4f},{rest}", file=file)
 
 
-def cpu_seconds(work: Callable[[], object]) -> float:
-    times = []
-    for _ in range(3):
-        start = time.process_time()
+def read(path: Path, carrier: int) -> int:
+    with contextlib.redirect_stderr(io.StringIO()):
+        return len(read_gains(path, TableOptions(carrier=carrier)).gain_db)
+
+
+def split(path: Path) -> int:
+    with path.open(newline="") as file:
+        return sum(map(len, csv.reader(file)))
+
+
+def cpu_seconds(work: Callable[[], object], times: int) -> float:
+    start = time.process_time()
+    for _ in range(times):
         work()
-        times.append(time.process_time() - start)
-    return min(times)
+    return (time.process_time() - start) / times
 
 
-def measure(path: Path, carrier: int | None) -> tuple[int, float, float, float]:
-    """Levels read, seconds, peak MB, and the seconds that only splitting the fields takes."""
-
-    def read() -> int:
-        with contextlib.redirect_stderr(io.StringIO()):
-            return len(read_gains(path, TableOptions(carrier=carrier)).gain_db)
-
-    def split() -> int:
-        with path.open(newline="") as file:
-            return sum(map(len, csv.reader(file)))
-
-    seconds = cpu_seconds(read)
-    tracemalloc.start()
-    levels = read()
-    peak_mb = tracemalloc.get_traced_memory()[1] / 1e6
-    tracemalloc.stop()
-    return levels, seconds, peak_mb, cpu_seconds(split)
+def measure(name: str, small: Path, large: Path, carrier: int) -> list[list[str]]:
+    # The sizes take turns, and each turn is as long, so that a busy spell slows both alike.
+    turns = {small: COPIES, large: 1}
+    rounds = [
+        {path: cpu_seconds(partial(read, path, carrier), times) for path, times in turns.items()}
+        for _ in range(3)
+    ]
+    seconds = {path: min(found[path] for found in rounds) for path in turns}
+    peak_mb, rows = {}, []
+    for label, path in (name, small), ("ten times that", large):
+        tracemalloc.start()
+        levels = read(path, carrier)
+        peak_mb[path] = tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
+        split_s = cpu_seconds(partial(split, path), turns[path])
+        ratios = seconds[path] / seconds[small], peak_mb[path] / peak_mb[small]
+        figures = [f"{it:.1f}" for it in (peak_mb[path], *ratios, seconds[path] / split_s)]
+        rows.append([label, f"{levels:,}", f"{seconds[path]:.2f}", *figures])
+    return rows
 
 
 def main() -> None:
@@ -71,11 +80,7 @@ def main() -> None:
         large = Path(folder) / "large.csv"
         for name, carrier in TABLES.items():
             enlarge(data / name, large)
-            one, ten = measure(data / name, carrier), measure(large, carrier)
-            for label, (levels, seconds, peak_mb, split_s) in (name, one), ("ten times that", ten):
-                growth = f"{seconds / one[1]:.1f}", f"{peak_mb / one[2]:.1f}"
-                costs = f"{seconds:.2f}", f"{peak_mb:.0f}"
-                rows.append([label, f"{levels:,}", *costs, *growth, f"{seconds / split_s:.1f}"])
+            rows += measure(name, data / name, large, carrier)
     header = ["Table", "Levels kept", "Seconds", "MB", "Time ratio", "Memory ratio", "Against csv"]
     report.table(header, rows)
 
