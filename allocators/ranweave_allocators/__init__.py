@@ -7,8 +7,11 @@ from ranweave_allocators.downlink.plan import SubbandPlan, plan_subbands
 from ranweave_allocators.downlink.radio import Radio
 from ranweave_allocators.errors import InputError
 from ranweave_allocators.gains import Gains
+from ranweave_allocators.uplink.allocation import Allocation, allocate
+from ranweave_allocators.uplink.graph import interference_graph
 
 __all__ = [
+    "Allocation",
     "Budget",
     "Coloring",
     "ConflictGraph",
@@ -16,6 +19,8 @@ __all__ = [
     "InputError",
     "Radio",
     "SubbandPlan",
+    "allocate",
     "color",
+    "interference_graph",
     "plan_subbands",
 ]

@@ -5,7 +5,6 @@ only if it ends with all of them served. A UE of higher priority that no chain a
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -19,12 +18,14 @@ from ranweave_allocators.uplink.market import (
     CHANGED,
     EJECTED,
     PINNED,
-    PRICE,
     RANDOM,
+    SCORE,
     TOUCHES,
     WAITING,
     Market,
+    set_prices,
 )
+from ranweave_allocators.uplink.placement import waste
 from ranweave_allocators.uplink.rows import is_hopeful
 
 LONGEST_CHAIN = 12
@@ -40,13 +41,27 @@ _ROUNDS = 400
 
 
 @inner
-def _roomiest(market: Market, allowance: Any, ue: Any, rb: int, margin: float) -> tuple[int, float]:
-    """A free start that keeps `margin`, or else half of it in dB; failing both, `rb` and none."""
-    starts = market.holder.shape[1] - ue.width + 1
-    for step in range(2 * starts if margin > 1 else 0):
-        other, aim = (rb + step) % starts, margin if step < starts else math.sqrt(margin)
-        if power_at(market, allowance, ue, other, aim) > 0:
-            return other, aim
+def _snuggest(
+    ledger: Ledger, market: Market, index: int, rb: int, margin: float
+) -> tuple[int, float]:
+    """Among the free starts, of which `rb` is one, that which wastes least, and the margin there.
+
+    A start that keeps `margin` comes first, then one that keeps half of it in dB.
+    """
+    ue, aim, best, least = market.ues[index], margin, NONE, math.inf
+    for attempt in range(3):
+        for other in range(market.holder.shape[1] - ue.width + 1):
+            if other != rb and market.scratch[SCORE, other] >= 1:
+                continue
+            power = power_at(market, ledger.allowance, ue, other, aim)
+            if power > 0:
+                market.count[TOUCHES] += 2 * ue.width * (ue.heard_end - ue.heard_start)
+                wasted = waste(ledger, index, other, power, ue.quiet_burden)
+                if best == NONE or wasted < least:
+                    best, least = other, wasted
+        if best != NONE:
+            return best, aim
+        aim = math.sqrt(margin) if attempt == 0 else 1.0
     return rb, 1.0
 
 
@@ -79,7 +94,7 @@ def _chain(
             rb = first_rb if price_of(market, ue, first_rb, limit) < math.inf else NONE
             first_rb = NONE
         elif rb != NONE and count[EJECTED] == 0:
-            rb, aim = _roomiest(market, ledger.allowance, ue, rb, margin)
+            rb, aim = _snuggest(ledger, market, mover, rb, margin)
         elif preempts:
             ejections += 1
         else:
@@ -104,12 +119,15 @@ def _admit_each(
     margin: float,
     stop_touches: int,
 ) -> None:
-    """Make rounds of attempts, with ever longer chains; or pre-empt where the least is lost."""
+    """Make rounds of attempts, with ever longer chains; or pre-empt where the least is lost.
+
+    The first round is finished whatever it costs, so that no UE stays out that could simply go in.
+    """
     count, rbs = market.count, market.holder.shape[1]
     for turn in range(1 if preempts else _ROUNDS):
         for at in range(len(blocked)):
             spent = count[TOUCHES] >= stop_touches
-            if spent and not preempts:
+            if spent and turn:
                 return
             if market.ues[blocked[at]].first_rb != NONE:
                 continue
@@ -146,22 +164,21 @@ def admit(
     def run(level: int, preempts: bool, share: float) -> None:
         blocked = np.flatnonzero(wanted & (ues["level"] == level) & is_hopeful(ledger))
         if len(blocked):
+            ues["left_rb"] = NONE
             now = int(market.count[TOUCHES])
             until = now + int((stop - now) * share)
             _admit_each(
                 ledger, market, rng.permutation(blocked), preempts, most_moves, margin, until
             )
 
-    def set_prices(prices: Any) -> None:
-        ues["price"] = np.where(ues["price"] == PINNED, PINNED, prices)
-        market.screen[PRICE] = np.append(ues["price"], 0.0)[ledger.holder]
-
     for level in range(ues["level"].max(initial=0), 0, -1):
         if not (wanted & (ues["level"] == level) & (ledger.first_rb == NONE)).any():
             continue
         run(level, False, 1 / 3)
         learnt = ues["price"].copy()
-        set_prices(np.where(ues["level"] < level, 10.0 ** np.minimum(ues["level"], 4), _PEER_PRICE))
+        set_prices(
+            market, np.where(ues["level"] < level, 10.0 ** np.minimum(ues["level"], 4), _PEER_PRICE)
+        )
         run(level, True, 1 / 2)
-        set_prices(learnt)
+        set_prices(market, learnt)
     run(0, False, 1.0)

@@ -48,6 +48,7 @@ _UE = np.dtype(
         ("power", np.float64),
         ("price", np.float64),
         ("power_per_burden", np.float64),  # target over own gain
+        ("quiet_burden", np.float64),  # a burden that nine UEs in ten would not notice
         ("least_power", np.float64),
         ("wanted_power", np.float64),
         ("most_power", np.float64),
@@ -100,8 +101,8 @@ def open_market(ledger: Ledger, movable: Bools, power_control: bool, seed: int) 
     ues["least_power"] = MIN_POWER_MW / ledger.width if power_control else ledger.power
     ues["most_power"] = MAX_POWER_MW / ledger.width if power_control else ledger.power
     ues["price"] = np.where(movable, 1.0, PINNED)
-    with np.errstate(divide="ignore"):
-        ues["power_per_burden"] = ledger.target / ledger.own_gain
+    ues["power_per_burden"] = ledger.target / ledger.own_gain
+    ues["quiet_burden"] = np.quantile(ledger.power / ues["power_per_burden"], 0.1)
     ues["left_rb"] = NONE
 
     burden = ledger.interference + ledger.noise
@@ -124,6 +125,12 @@ def open_market(ledger: Ledger, movable: Bools, power_control: bool, seed: int) 
         lists=np.zeros((3, len(ues) + 1), np.int32),
         count=count,
     )
+
+
+def set_prices(market: Market, prices: Floats | float) -> None:
+    """Price every UE that is not pinned."""
+    market.ues["price"] = np.where(market.ues["price"] == PINNED, PINNED, prices)
+    market.screen[PRICE] = np.append(market.ues["price"], 0.0)[market.holder]
 
 
 @inner

@@ -7,10 +7,11 @@ import numpy as np
 from ranweave_allocators.arrays import Bools, Floats, Ints
 from ranweave_allocators.errors import InputError
 from ranweave_allocators.uplink.chains import LONGEST_CHAIN, admit
-from ranweave_allocators.uplink.constructive import construct, preferences
+from ranweave_allocators.uplink.constructive import construct
 from ranweave_allocators.uplink.ledger import NONE, Ledger, blank
 from ranweave_allocators.uplink.market import TOUCHES_PER_WORK, open_market
 from ranweave_allocators.uplink.power import WIDTHS, fixed_power_mw, open_loop_power_mw
+from ranweave_allocators.uplink.preference import preferences
 from ranweave_allocators.uplink.rows import is_hopeful, is_reachable, quietest_noise, set_grants
 
 __all__ = ["POLICIES", "WIDTHS", "fixed_power_mw", "open_loop_power_mw", "propose", "warm_up"]
@@ -34,9 +35,9 @@ def propose(
     UEs that are not `movable` keep their grant, or their lack of one, and their power.
 
     `search` admits blocked UEs. One admission moves fewer than 1 / `move_cost` served UEs, and
-    drops none but to pre-empt. Where a UE has a choice of free RBs, everybody keeps `margin` (linear)
-    if that is possible. The other policies colour the movable UEs afresh, and take no notice of
-    `move_cost`, `margin`, `work` or `seed`.
+    drops none but to pre-empt. Where a UE has a choice of free RBs, everybody keeps `margin`
+    (linear) if that is possible. The other policies colour the movable UEs afresh, and take no
+    notice of `move_cost`, `margin`, `work` or `seed`.
     """
     if policy not in POLICIES:
         raise InputError(f"policy must be one of {', '.join(POLICIES)}, not {policy!r}")

@@ -34,7 +34,7 @@ def is_reachable(ledger: Ledger, power_control: bool) -> Bools:
 
 
 def is_hopeful(ledger: Ledger) -> Bools:
-    """Whether each UE is blocked in a cell that has enough RBs free, or held at a lower priority."""
+    """Whether each UE is blocked though its cell has enough RBs free or at a lower priority."""
     blocked = np.flatnonzero(ledger.first_rb == NONE)
     hopeful = np.zeros(len(ledger.cell), np.bool_)
     held_at = np.append(ledger.priority.astype(np.int64), -(2**40))[ledger.holder]

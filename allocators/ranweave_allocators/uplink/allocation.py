@@ -1,0 +1,258 @@
+"""`allocate`: uplink RBs and power for a table of gains, by any of the algorithms."""
+
+import functools
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ranweave_allocators.arrays import Floats, Ints
+from ranweave_allocators.budget import Budget, Meter
+from ranweave_allocators.errors import InputError
+from ranweave_allocators.gains import Gains
+from ranweave_allocators.uplink.bands import band_preferences, static_ffr
+from ranweave_allocators.uplink.bounds import cell_bound, ffr3_bound
+from ranweave_allocators.uplink.constructive import construct
+from ranweave_allocators.uplink.ledger import NONE, Ledger
+from ranweave_allocators.uplink.power import MAX_POWER_DBM, MIN_POWER_DBM
+from ranweave_allocators.uplink.preference import Preference, preferences
+from ranweave_allocators.uplink.problem import Problem, make_problem, per_ue, require_whole
+from ranweave_allocators.uplink.reasons import blocking_reasons
+from ranweave_allocators.uplink.rows import is_reachable, served_by_priority, set_grants
+from ranweave_allocators.uplink.search import default_budget, search
+
+ALGORITHMS = (
+    "search",
+    *(f"{loop}{variant}" for loop in ("wp", "dsat", "rlf") for variant in (1, 2, 3)),
+    "ffr",
+    "exact",
+)
+
+EXACT_BUDGET = Budget(seconds=60)
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    """An uplink plan. Each array, and `reasons`, has an entry for each UE."""
+
+    serving: Ints
+    first_rb: Ints
+    """-1 where the UE is blocked."""
+    width: Ints
+    tx_power_dbm: Floats
+    """The UE's total, split evenly over its RBs."""
+    reasons: tuple[str, ...]
+    """Why a UE is blocked. Empty where it is served."""
+    upper_bound: int
+    """No best plan serves more UEs."""
+    ffr3_bound: int
+    """The most that fractional frequency reuse in three bands could serve."""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def served(self) -> int:
+        return int((self.first_rb != NONE).sum())
+
+    def rbs_of(self, ue: int) -> range:
+        first_rb = int(self.first_rb[ue])
+        return range(0) if first_rb == NONE else range(first_rb, first_rb + int(self.width[ue]))
+
+
+def allocate(
+    gain_db: Gains | ArrayLike,
+    rbs: int,
+    sinr_db: ArrayLike,
+    *,
+    serving: ArrayLike | None = None,
+    width: ArrayLike = 1,
+    priority: ArrayLike = 0,
+    control_rbs: int = 0,
+    noise_dbm: float | None = None,
+    power: Literal["fixed", "control"] = "fixed",
+    site_xy_m: ArrayLike | None = None,
+    algorithm: str = "search",
+    budget: Budget | None = None,
+    seed: int = 0,
+    start: Allocation | tuple[ArrayLike, ArrayLike] | None = None,
+) -> Allocation:
+    """Serve as many UEs as possible, higher priorities first, each at or above its SINR target.
+
+    Args:
+        gain_db: UEs by cells, with `-inf` for an unheard cell; or `Gains`.
+        rbs: RBs of the carrier.
+        sinr_db: The target, for all UEs or for each.
+        serving: Each UE's cell. By default its strongest.
+        width: Contiguous RBs, for all UEs or for each.
+        priority: A UE counts for more than all UEs of lower priority together.
+        control_rbs: RBs kept free at each edge of the band.
+        noise_dbm: Noise on one RB. By default none.
+        power: `fixed` is 23 dBm. `control` chooses each UE's from -40 to 23 dBm.
+        site_xy_m: Cells by 2. Variant 2 of the paper's heuristics needs it, and `ffr` uses it.
+        algorithm: `search`, `wp1` to `wp3`, `dsat1` to `dsat3`, `rlf1` to `rlf3`, `ffr` or `exact`.
+        budget: By default, work in proportion to the UEs for `search`, and 60 s for `exact`.
+        seed: For `search`.
+        start: For `search`: an earlier plan, or its `first_rb` and `tx_power_dbm`. Grants that are
+            no longer valid are dropped.
+    """
+    if algorithm not in ALGORITHMS:
+        raise InputError(f"algorithm must be one of {', '.join(ALGORITHMS)}, not {algorithm!r}")
+    require_whole("seed", seed, 0, 2**63 - 1)
+    problem = make_problem(
+        gain_db,
+        rbs,
+        sinr_db,
+        serving=serving,
+        width=width,
+        priority=priority,
+        control_rbs=control_rbs,
+        noise_dbm=noise_dbm,
+        power=power,
+    )
+    sites = _checked_sites(site_xy_m, problem.gains.cells, algorithm)
+    if start is not None and algorithm != "search":
+        raise InputError(f"only search takes a start, and {algorithm} does not")
+    warm = None if start is None else _checked_start(start, problem, control_rbs)
+    warm_up(algorithm)
+    return _solve(problem, algorithm, sites, budget, seed, warm, control_rbs)
+
+
+@functools.cache
+def warm_up(algorithm: str) -> None:
+    """Compile an algorithm's kernels or load them, so that no budget is spent on that."""
+    # Two UEs that cannot both be served, so that every kernel runs.
+    problem = make_problem(np.zeros((2, 2)), 1, 10.0, serving=[0, 1])
+    start = (np.full(2, NONE, np.int32), np.ones(2)) if algorithm == "search" else None
+    _solve(problem, algorithm, np.eye(2), Budget(work=1), 0, start, 0)
+
+
+def _solve(
+    problem: Problem,
+    algorithm: str,
+    sites: Floats | None,
+    budget: Budget | None,
+    seed: int,
+    start: tuple[Ints, Floats] | None,
+    control_rbs: int,
+) -> Allocation:
+    ues = problem.gains.rows
+    meter, ledger = Meter(budget or default_budget(ues)), problem.ledger()
+    reachable = is_reachable(ledger, problem.power_control)
+    bound, notes = cell_bound(ledger, reachable), []
+    if not reachable.any():
+        pass
+    elif algorithm == "search":
+        _construct(problem, ledger, "wp3", None, None)
+        search(problem, ledger, start, meter, seed)
+    elif algorithm == "exact":
+        bound = min(bound, _exact(problem, ledger, budget or EXACT_BUDGET, notes))
+    elif not _construct(problem, ledger, algorithm, sites, meter):
+        notes.append(f"The time ran out before {algorithm} had tried each value of its parameter.")
+
+    first_rb = np.where(ledger.first_rb == NONE, NONE, ledger.first_rb + control_rbs)
+    power_dbm = (10 * np.log10(ledger.power * ledger.width)).round(12)
+    return Allocation(
+        serving=problem.serving,
+        first_rb=first_rb,
+        width=problem.width,
+        tx_power_dbm=power_dbm.clip(MIN_POWER_DBM, MAX_POWER_DBM),
+        upper_bound=max(bound, int((first_rb != NONE).sum())),
+        ffr3_bound=ffr3_bound(ledger),
+        reasons=blocking_reasons(ledger, problem.power_control, banded=algorithm == "ffr"),
+        notes=tuple(notes),
+    )
+
+
+def _construct(
+    problem: Problem, ledger: Ledger, algorithm: str, sites: Floats | None, meter: Meter | None
+) -> bool:
+    """Run one of the paper's heuristics or FFR on an empty ledger. False if time cut it short.
+
+    They take powers as given. So with power control they run at open-loop and at full power.
+    """
+    is_complete, everybody = True, np.ones(len(ledger.cell), np.bool_)
+
+    def in_time(likings: Iterable[Preference]) -> Iterator[Preference]:
+        nonlocal is_complete
+        for tried, liking in enumerate(likings):
+            if tried and meter is not None and meter.seconds_left == 0:
+                is_complete = False
+                return
+            yield liking
+
+    likings: Callable[[], Iterable[Preference]]
+    if algorithm == "ffr" or algorithm.endswith("2"):
+        # Imported late, because scipy and networkx take longer to load than WP3 does to run.
+        from ranweave_allocators.uplink.cell_colors import colors_from_gains, voronoi_colors
+
+        colors = colors_from_gains(ledger) if sites is None else voronoi_colors(sites)
+        likings = functools.partial(band_preferences, ledger, colors)
+    else:
+        likings = functools.partial(preferences, ledger, int(algorithm[-1]))
+
+    empty, plans = ledger.first_rb.copy(), []
+    open_loop = [problem.open_loop_power(ledger)] if problem.power_control else []
+    for power in [*open_loop, ledger.power.copy()]:
+        set_grants(ledger, empty, power)
+        if algorithm == "ffr":
+            static_ffr(ledger, colors)
+        else:
+            construct(ledger, algorithm[:-1], in_time(likings()), everybody)
+        plans.append((ledger.first_rb.copy(), power))
+    set_grants(ledger, *max(plans, key=lambda plan: served_by_priority(ledger, plan[0])))
+    return is_complete
+
+
+def _exact(problem: Problem, ledger: Ledger, budget: Budget, notes: list[str]) -> int:
+    """Leave in the ledger what HiGHS finds, or WP3's plan if that is better. Gives the bound."""
+    from ranweave_allocators.uplink.exact import solve
+
+    reachable = is_reachable(ledger, problem.power_control)
+    solution = solve(ledger, reachable, problem.power_control, budget)
+    _construct(problem, ledger, "wp3", None, None)
+    if solution is None:
+        notes.append("The programme is too large for HiGHS, so this is the plan of wp3.")
+        return len(reachable)
+    wp3 = ledger.first_rb.copy(), ledger.power.copy()
+    set_grants(ledger, solution.first_rb, solution.power)
+    construct(ledger, "wp", preferences(ledger, 3), solution.first_rb == NONE)
+    found = int((solution.first_rb != NONE).sum())
+    if served_by_priority(ledger, wp3[0]) > served_by_priority(ledger, ledger.first_rb):
+        set_grants(ledger, *wp3)
+        notes.append(f"HiGHS served {found} UEs within the budget, so this is the plan of wp3.")
+    elif (ledger.first_rb != solution.first_rb).any():
+        notes.append(f"HiGHS served {found} UEs within the budget, and wp3 added the others.")
+    return solution.bound
+
+
+def _checked_sites(site_xy_m: ArrayLike | None, cells: int, algorithm: str) -> Floats | None:
+    if site_xy_m is None:
+        if algorithm.endswith("2"):
+            raise InputError(f"{algorithm} needs site_xy_m, the position of each cell")
+        return None
+    try:
+        sites = np.asarray(site_xy_m, np.float64)
+    except (TypeError, ValueError):
+        raise InputError("site_xy_m must be an array of numbers") from None
+    if sites.shape != (cells, 2):
+        raise InputError(f"site_xy_m must have shape ({cells}, 2), not {sites.shape}")
+    for cell in np.flatnonzero(~(np.abs(sites) < 1e12).all(axis=1))[:1]:
+        raise InputError(f"site_xy_m is {sites[cell].tolist()} at cell {cell}")
+    return sites
+
+
+def _checked_start(
+    start: Allocation | tuple[ArrayLike, ArrayLike], problem: Problem, control_rbs: int
+) -> tuple[Ints, Floats]:
+    """First RBs as the ledger counts them, and powers per RB."""
+    pair = (start.first_rb, start.tx_power_dbm) if isinstance(start, Allocation) else start
+    if not isinstance(pair, tuple) or len(pair) != 2:
+        raise InputError("start must be an Allocation, or a pair of first_rb and tx_power_dbm")
+    first_rb = per_ue("the start's first_rb", pair[0], problem.gains.rows) - control_rbs
+    power_dbm = per_ue("the start's tx_power_dbm", pair[1], problem.gains.rows)
+    if np.isnan(first_rb).any() or np.isnan(power_dbm).any():
+        raise InputError("start holds NaN")
+    lowest_dbm = MIN_POWER_DBM if problem.power_control else MAX_POWER_DBM
+    power = 10 ** (power_dbm.clip(lowest_dbm, MAX_POWER_DBM) / 10) / problem.width
+    return first_rb.clip(NONE, problem.rbs).astype(np.int32), power
