@@ -11,9 +11,10 @@ from ranweave_agents.sim.units import Ints, linear
 from ranweave_agents.sim.uplink import UplinkAir
 from ranweave_proto import limits
 
-EDGE_DB = 12.0
+EDGE_DB = 18.0
 """Under static FFR, a UE is at the edge while a neighbour is within this of its own cell."""
-CENTRE_SHARE = 0.25
+CENTRE_SHARE = 0.1
+"""These two are about the best for FFR on the built-in scenarios."""
 
 _STICKINESS_DB = 1.0
 _SAMPLES_PER_CELL = 30

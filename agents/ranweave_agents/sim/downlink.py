@@ -15,7 +15,7 @@ RATE_CAP = 6.0
 
 _EVERY_SUBBAND = -1
 _ROUNDS = 120
-_ROUNDS_PER_PIECE = 15
+_ROUNDS_PER_PIECE = 10
 
 
 class Rates(NamedTuple):
@@ -37,15 +37,16 @@ def fair_throughput(rate: Floats, cell: Ints) -> Generator[None, None, Floats]:
     band in proportion to what it got from it. The work is done in pieces, with a yield after each.
     """
     _, first, group = np.unique(cell, return_index=True, return_inverse=True)
-    rate = np.ascontiguousarray(rate.T)
+    rate = np.ascontiguousarray(rate.T, np.float32)
     got = rate
     for turn in range(_ROUNDS):
-        bids = got / (got.sum(axis=0) + 1e-100)
-        got = rate * bids / (np.add.reduceat(bids, first, axis=1) + 1e-100).take(group, axis=1)
+        bids = got / (got.sum(axis=0) + 1e-20)
+        got = rate * bids / (np.add.reduceat(bids, first, axis=1) + 1e-20).take(group, axis=1)
         if turn % _ROUNDS_PER_PIECE == _ROUNDS_PER_PIECE - 1:
-            got[got < 1e-12 * got.sum(axis=0)] = 0  # Denormal numbers are slow.
+            # Not 0, which could never grow again, and not so small as to be denormal and slow.
+            got = np.maximum(got, 1e-8 * got.sum(axis=0) * (rate > 0))
             yield
-    return np.asarray(got.sum(axis=0))
+    return np.asarray(got.sum(axis=0), np.float64)
 
 
 class DownlinkAir:

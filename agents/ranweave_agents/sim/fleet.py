@@ -4,7 +4,7 @@ import heapq
 import math
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -18,7 +18,8 @@ from ranweave_agents.sim.units import Ints
 from ranweave_agents.sim.world import World
 from ranweave_agents.sim.zones import ELSEWHERE, Zone, zones_of
 
-_BATCH_UES = 2000
+_BATCH_UES = 1000
+_SCORED_UES_PER_PERIOD = 5000
 _ARRIVES, _LEAVES = 0, 1
 
 
@@ -46,6 +47,7 @@ class Fleet:
         self.unanswered: dict[int, float] = {}
         """By slot: when the arrival was due, on the monotonic clock. NaN is not timed."""
 
+        self._visits = [0] * len(self.zones)
         self._events: list[tuple[float, int, int]] = []
         self._expected: dict[int, Ue] = {}
         self._delayed: deque[tuple[float, int, Report]] = deque()
@@ -59,7 +61,7 @@ class Fleet:
         )
 
     def populate(self, time_s: float) -> None:
-        """Attach the UEs that are there at the start. They do not count as arrivals."""
+        """Place the UEs that are there at the start. It is slow, and touches no agent."""
         world, ues = self.world, self.world.ues
         visits = world.traffic.take(time_s)
         visits = visits.only(visits.leaves_s > time_s)
@@ -67,23 +69,32 @@ class Fleet:
             ues.present[world.expect(visits.only(slice(first, first + _BATCH_UES)), time_s)] = True
         if self._shared is not None:
             world.hand_over(*self._shared.exchange(), time_s)
-        slots = np.flatnonzero(ues.present)
-        for slot in slots.tolist():
+        for slot in np.flatnonzero(ues.present).tolist():
             heapq.heappush(self._events, (float(ues.visit.leaves_s[slot]), _LEAVES, slot))
         for baseline in world.baselines.values():
             baseline.update()
             baseline.air.catch_up()
-        for slot, ue in self._describe(slots, handover=False).items():
-            self._attach(slot, ue)
-            self.unanswered[slot] = math.nan
 
-    def look_ahead(self, time_s: float) -> None:
+    def announce(self) -> Iterator[None]:
+        """Attach those first UEs, a batch at a time. They do not count as arrivals."""
+        slots = np.flatnonzero(self.world.ues.present)
+        for first in range(0, len(slots), _BATCH_UES):
+            for slot, ue in self._describe(
+                slots[first : first + _BATCH_UES], handover=False
+            ).items():
+                self._attach(slot, ue)
+                self.unanswered[slot] = math.nan
+            yield
+
+    def look_ahead(self, time_s: float) -> Iterator[None]:
         """Prepare the coming arrivals, so that sending one takes no arithmetic."""
         visits = self.world.traffic.take(time_s + LOOKAHEAD_S)
         # After a stall, those that have come and gone in the meantime would overfill the slots.
         visits = visits.only(visits.leaves_s > time_s - LOOKAHEAD_S)
         if len(visits.ue_id):
+            yield
             slots = self.world.expect(visits, time_s)
+            yield
             self._expected |= self._describe(slots, handover=False)
             for slot, arrives_s in zip(slots.tolist(), visits.arrives_s.tolist(), strict=True):
                 heapq.heappush(self._events, (arrives_s, _ARRIVES, slot))
@@ -132,12 +143,16 @@ class Fleet:
 
     def advance(self, zone: Zone, time_s: float) -> None:
         """Move a zone's channels on, and score them before the controller can have reacted."""
-        slots = self.world.slots_in(zone.cells)
-        self.world.switch_interferers(time_s)
-        if self.world.changes:
-            self.world.advance(slots, time_s)
-        if zone.agent != ELSEWHERE:
-            self.score.sample_uplink(zone.number, slots, zone.cells)
+        world = self.world
+        world.switch_interferers(time_s)
+        if world.changes:
+            world.advance(world.slots_in(zone.cells), time_s)
+        # In a large world, zones take turns.
+        turns = 1 + world.traffic.mean_ues // _SCORED_UES_PER_PERIOD
+        self._visits[zone.number] += 1
+        its_turn = (self._visits[zone.number] + zone.number) % turns == 0
+        if zone.agent != ELSEWHERE and (its_turn or zone.number not in self.score.latest):
+            self.score.sample_uplink(zone.number, world.slots_in(zone.cells), zone.cells)
 
     def hand_over(self, zone: Zone, time_s: float) -> None:
         world = self.world
@@ -205,9 +220,11 @@ class Fleet:
                 self._attach(slot, arrivals[slot])
 
     def _describe(self, slots: Ints, *, handover: bool) -> dict[int, Ue]:
-        """The arrivals of those whose cell is this shard's, and on."""
-        serving = self.world.ues.serving[slots]
-        slots = slots[(self._agent_of_cell[serving] != ELSEWHERE) & self.world.on[serving]]
+        """The arrivals of those whose cell is this shard's. One that cannot hear it hands over."""
+        ues = self.world.ues
+        slots = slots[
+            (self._agent_of_cell[ues.serving[slots]] != ELSEWHERE) & (ues.own_gain[slots] > 0)
+        ]
         arrivals = self._instruments.arrivals(slots, handover=handover, sinr_db=self._stated_db)
         return dict(zip(slots.tolist(), arrivals, strict=True))
 

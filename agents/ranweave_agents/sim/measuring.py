@@ -57,7 +57,7 @@ class Instruments:
         ue_ids = ues.visit.ue_id[slots]
         return Report(
             cell_ids=world.cells.ids,
-            ue_ids=ue_ids.repeat(heard.sum(axis=1)),
+            ue_ids=ue_ids.repeat(heard.shape[1])[heard.ravel()],
             cell_indices=cell[heard],
             gain_db=gain_db[heard],
             interference_cell_indices=cells,
@@ -102,10 +102,11 @@ class Instruments:
             )
             self._cell[stale], self._gain_db[stale] = cell, decibels(gain)
             self._revision[stale] = ues.revision[stale]
-        cell, gain_db = self._strongest(
-            slots, self._cell[slots], self._noisy(self._gain_db[slots]), self.most_heard
-        )
-        heard = (cell == ues.serving[slots, None]) | (gain_db >= self._reports.floor_db)
+        cell, gain_db = self._cell.take(slots, axis=0), self._gain_db.take(slots, axis=0)
+        cell, gain_db = self._strongest(slots, cell, self._noisy(gain_db), self.most_heard)
+        heard = gain_db >= self._reports.floor_db
+        if not heard.all():
+            heard |= cell == ues.serving[slots, None]
         return cell, self._stepped(gain_db, limits.GAIN_RANGE_DB), heard
 
     def _strongest(self, slots: Ints, cell: Ints, level: Floats, most: int) -> tuple[Ints, Floats]:

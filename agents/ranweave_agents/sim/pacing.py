@@ -10,21 +10,24 @@ from dataclasses import dataclass
 from functools import partial
 
 from ranweave_agents.sim.fleet import Fleet
+from ranweave_agents.sim.traffic import LOOKAHEAD_S
 from ranweave_agents.sim.zones import Zone
 
 STEP_S = 0.1
 """In lockstep, at most. The arrivals of one step reach the controller together."""
 
-_LOOK_AHEAD_PERIOD_S = 0.1
+_LOOK_AHEAD_PERIOD_S = LOOKAHEAD_S / 3
 _EXCHANGE_PERIOD_S = 0.02
 _DELIVERY_PERIOD_S = 0.01
-_SCORED_UES_PER_S = 4000
+_SCORED_UES_PER_S = 2000
 _FIRST_GRANTS_WAIT_S = 20.0
 _BREATH_S = 0.0002
 """Between two pieces of work, so that a grant can get through gRPC's several turns of the loop."""
 _PIECE_S = 0.001
 _PATIENCE_S = 0.004
 """How long a piece of work may wait for an arrival that is about to be due, or under way."""
+
+_Pieces = Iterator[None] | None
 
 
 @dataclass
@@ -44,6 +47,11 @@ class Run:
         self.elapsed_s = min(elapsed_s, self.duration_s)
         fleet.score.measuring = self.elapsed_s > self.warm_up_s
         return not self.stopping and elapsed_s < self.duration_s
+
+
+def finish(pieces: Iterator[None]) -> None:
+    for _ in pieces:
+        pass
 
 
 def score_slowly(fleet: Fleet) -> Iterator[None]:
@@ -72,9 +80,9 @@ async def in_lockstep(fleet: Fleet, run: Run) -> None:
         for zone in due:
             fleet.advance(zone, time_s)
         if step and begins(_scoring_period_s(fleet), step):
-            for _ in score_slowly(fleet):
-                pass
-        fleet.look_ahead(time_s)
+            finish(score_slowly(fleet))
+        if not step or begins(_LOOK_AHEAD_PERIOD_S, step):
+            finish(fleet.look_ahead(time_s))
         fleet.run_events(time_s)
         fleet.switch_cells(time_s)
         for zone in due:
@@ -96,10 +104,10 @@ class _Chore:
     ready_s: float
     order: int
     period_s: float
-    work: Callable[[], Iterator[None] | None]
+    work: Callable[[], _Pieces]
     reports: bool = False
     due_s: float = 0.0
-    pieces: Iterator[None] | None = None
+    pieces: _Pieces = None
 
 
 class RealTime:
@@ -113,15 +121,15 @@ class RealTime:
         self._origin_s = 0.0
         self._chores: list[_Chore] = []
 
-    async def drive(self, shared_time_s: float | None) -> None:
-        """A world that is not shared waits at time 0 for the answers to its first UEs."""
+    async def drive(self, shared_time_s: float | None) -> float:
+        """Returns how long it took. An unshared world first waits for its UEs' first answers."""
         fleet, run = self._fleet, self._run
         if shared_time_s is None:
             give_up_s = time.monotonic() + _FIRST_GRANTS_WAIT_S
             while fleet.unanswered and time.monotonic() < give_up_s and not run.stopping:
                 await asyncio.sleep(0.01)
         start_s = shared_time_s or 0.0
-        fleet.look_ahead(start_s)
+        finish(fleet.look_ahead(start_s))
         self._origin_s = time.monotonic() - start_s
         self._plan(start_s)
         while run.going(fleet, (now_s := self._now_s()) - start_s):
@@ -135,6 +143,7 @@ class RealTime:
                 self._do_one_piece(now_s)
                 wake_s = self._now_s() + _BREATH_S
             await asyncio.sleep(min(wake_s, fleet.next_event_s) - self._now_s())
+        return now_s - start_s
 
     def _now_s(self) -> float:
         return time.monotonic() - self._origin_s
@@ -146,11 +155,11 @@ class RealTime:
     def _plan(self, start_s: float) -> None:
         fleet, scenario = self._fleet, self._fleet.world.scenario
 
-        def every(period_s: float, work: Callable[[], Iterator[None] | None], phase: float) -> None:
+        def every(period_s: float, work: Callable[[], _Pieces], phase: float) -> None:
             due_s = start_s + phase * period_s
             self._chores.append(_Chore(due_s, len(self._chores), period_s, work, due_s=due_s))
 
-        def timed(work: Callable[[float], None]) -> Callable[[], None]:
+        def timed(work: Callable[[float], _Pieces]) -> Callable[[], _Pieces]:
             return lambda: work(self._now_s())
 
         for zone in fleet.zones:

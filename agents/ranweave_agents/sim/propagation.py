@@ -151,7 +151,7 @@ class ModelledCoverage:
     def _far_gain(self) -> Floats:
         mean_shadow = math.exp((self._own_shadow_db * NEPERS_PER_DB) ** 2 / 2)
         every_cell = np.arange(len(self.cells))[None]
-        far_gain = np.empty((len(self._site_xy_m), len(self.cells)), np.float32)
+        far_gain = np.empty((len(self._site_xy_m), len(self.cells)), np.float32, order="F")
         for first in range(0, len(far_gain), 256):
             gain_db, _ = self._median_gain_db(self._site_xy_m[first : first + 256], every_cell)
             far_gain[first : first + 256] = mean_shadow * linear(gain_db)

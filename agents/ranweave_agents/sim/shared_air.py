@@ -91,7 +91,8 @@ class SharedAir:
         recorded_id, cell = np.divmod(self._place[record], 1 << _CELL_BITS)
         recorded = recorded_id == ue_ids
         moved = recorded & (cell != serving)
-        self.publish(slots[self._own[serving] & ~moved])
+        # Whoever sees a UE first records its cell, so that a shard that joins later agrees on it.
+        self.publish(slots[self._own[serving] & ~moved | ~recorded])
 
         theirs = recorded & ~moved & ~self._own[serving]
         others, grant = slots[theirs], self._grant[record[theirs]].view(_GRANT)

@@ -4,7 +4,6 @@ import asyncio
 import gc
 import math
 import selectors
-import time
 from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack
 from dataclasses import dataclass
@@ -18,7 +17,7 @@ from ranweave_agents import Agent, Assignment
 from ranweave_agents.sim.cells import Switching
 from ranweave_agents.sim.coverage import Coverage
 from ranweave_agents.sim.fleet import Fleet, describe_cell
-from ranweave_agents.sim.pacing import RealTime, Run, in_lockstep, score_slowly
+from ranweave_agents.sim.pacing import RealTime, Run, finish, in_lockstep, score_slowly
 from ranweave_agents.sim.scenario import Scenario
 from ranweave_agents.sim.shared_air import SharedAir, fingerprint
 from ranweave_agents.sim.units import Ints
@@ -86,16 +85,15 @@ class Simulation:
         async with AsyncExitStack() as stack:
             stack.push_async_callback(self._close_agents)
             await self._connect()
-            fleet, shared = self._build_fleet(stack)
+            fleet, shared = await self._build_fleet(stack)
             # All that exists by now lasts, and a full collection over it would hold up a grant.
             gc.freeze()
             stack.callback(gc.unfreeze)
-            began_s = time.monotonic()
             if self.lockstep:
                 await in_lockstep(fleet, self.course)
             else:
-                await RealTime(fleet, self.course).drive(shared.time_s if shared else None)
-            self._wall_s = time.monotonic() - began_s
+                clock = RealTime(fleet, self.course)
+                self._wall_s = await clock.drive(shared.time_s if shared else None)
             fleet.give_up_waiting()
             if not fleet.score.sampled:
                 fleet.score.measuring = True
@@ -103,8 +101,7 @@ class Simulation:
                     fleet.score.sample_uplink(
                         zone.number, fleet.world.slots_in(zone.cells), zone.cells
                     )
-                for _ in score_slowly(fleet):
-                    pass
+                finish(score_slowly(fleet))
             return self.figures()
 
     def figures(self) -> dict[str, Any]:
@@ -138,7 +135,8 @@ class Simulation:
             )
             await self.agents[-1].start()
 
-    def _build_fleet(self, stack: AsyncExitStack) -> tuple[Fleet, SharedAir | None]:
+    async def _build_fleet(self, stack: AsyncExitStack) -> tuple[Fleet, SharedAir | None]:
+        """A large world takes seconds to build, and the streams must be answered meanwhile."""
         scenario, coverage, welcome = self.scenario, self.coverage, self.agents[0].welcome
         assert welcome is not None
         agent_of_cell = np.full(len(coverage.cells), ELSEWHERE)
@@ -151,7 +149,7 @@ class Simulation:
             stack.callback(shared.close)
             start_s = shared.time_s
         sinr_db = welcome.sinr_target_db if scenario.sinr_db is None else scenario.sinr_db
-        world = World(scenario, coverage, welcome.rbs, sinr_db, start_s)
+        world = await asyncio.to_thread(World, scenario, coverage, welcome.rbs, sinr_db, start_s)
         if shared is not None:
             shared.attach(world, agent_of_cell != ELSEWHERE)
             stack.callback(shared.fall_silent)
@@ -160,7 +158,9 @@ class Simulation:
         for assignment in self._early:
             fleet.apply(assignment)
         fleet.switch_cells(start_s)
-        fleet.populate(start_s)
+        await asyncio.to_thread(fleet.populate, start_s)
+        for _ in fleet.announce():
+            await asyncio.sleep(0.001)
         return fleet, shared
 
     def _apply(self, assignment: Assignment) -> None:

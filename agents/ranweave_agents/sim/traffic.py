@@ -16,7 +16,7 @@ from ranweave_agents.sim.units import Bools, Floats, Ints
 
 UES_PER_CELL = 10
 """The mean population, where a scenario gives none."""
-LOOKAHEAD_S = 0.5
+LOOKAHEAD_S = 1.0
 
 _BLOCK_GROUPS = 16
 _MOST_BLOCK_GROUPS = 64

@@ -5,10 +5,16 @@ import numpy as np
 from ranweave_agents.sim.population import Population
 from ranweave_agents.sim.units import Floats, Ints, linear
 
+_FAR_SLACK = 0.02
+"""A cell's sum over far UEs is taken anew once this share of all grants has changed."""
+
 
 def _spread(first_rb: Ints, rb_count: Ints) -> tuple[Ints, Ints]:
     """An entry for each RB of each grant: the grant's index, and the RB."""
-    grant = np.arange(len(rb_count)).repeat(rb_count)
+    grant = np.arange(len(rb_count))
+    if (rb_count == 1).all():
+        return grant, first_rb
+    grant = grant.repeat(rb_count)
     return grant, np.arange(len(grant)) + (first_rb - rb_count.cumsum() + rb_count)[grant]
 
 
@@ -36,6 +42,9 @@ class UplinkAir:
         self._received_mw = np.zeros(background_mw.shape)
         self._senders = np.zeros(background_mw.shape, np.int64)
         self._anchor_mw = np.zeros((0 if far_gain is None else len(far_gain), self._rbs))
+        self._far_mw = np.zeros(background_mw.shape)
+        self._far_due = np.zeros(len(background_mw))
+        self._changes = 0
 
     def grant(
         self,
@@ -71,7 +80,12 @@ class UplinkAir:
         self.catch_up()
         total_mw = self._received_mw[cells]
         if self._far_gain is not None:
-            total_mw += self._far_gain[:, cells].T @ self._anchor_mw.astype(np.float32)
+            stale = cells[self._far_due[cells] <= self._changes]
+            if len(stale):
+                far_mw = self._far_gain.T[stale] @ self._anchor_mw.astype(np.float32)
+                self._far_mw[stale] = far_mw
+                self._far_due[stale] = self._changes + 1 + _FAR_SLACK * self._senders.sum()
+            total_mw += self._far_mw[cells]
         # Rounding can leave a sum a hair under zero after its last term has gone.
         return np.asarray(np.maximum(total_mw, 0) + self._background_mw[cells])
 
@@ -88,11 +102,14 @@ class UplinkAir:
         grant, rb = _spread(self.first_rb[slots], rb_count)
         slot, ues = slots[grant], self._ues
         cell = ues.serving[slot]
-        signal_mw = self._summed_mw[slot] * ues.own_gain[slot] * (self._senders[cell, rb] == 1)
+        alone = self._senders.take(cell * self._rbs + rb) == 1
+        signal_mw = self._summed_mw[slot] * ues.own_gain[slot] * alone
         if ues.quality_db is not None:
             signal_mw *= linear(ues.quality_db[slot, rb])
-        by_rb = signal_mw / interference_mw[cells.searchsorted(cell), rb]
-        sinr[granted] = np.minimum.reduceat(by_rb, rb_count.cumsum() - rb_count)
+        by_rb = signal_mw / interference_mw.take(cells.searchsorted(cell) * self._rbs + rb)
+        if len(by_rb) > len(slots):
+            by_rb = np.minimum.reduceat(by_rb, rb_count.cumsum() - rb_count)
+        sinr[granted] = by_rb
         return sinr
 
     def qualities(self, slots: Ints) -> Floats:
@@ -113,5 +130,6 @@ class UplinkAir:
         np.add.at(self._received_mw.ravel(), where.ravel(), received_mw.ravel())
         np.add.at(self._senders.ravel(), serving * self._rbs + rb, sign)
         if self._far_gain is not None:
+            self._changes += len(slot)
             where = ues.anchor[slot] * self._rbs + rb
             np.add.at(self._anchor_mw.ravel(), where, sent_mw * ues.far_scale[slot])

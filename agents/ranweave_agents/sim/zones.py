@@ -10,7 +10,7 @@ from ranweave_agents.sim.world import World
 ELSEWHERE = -1
 """In place of an agent: the cell is another shard's."""
 
-_REPORT_ROWS = 7000
+_REPORT_ROWS = 6200
 _CHANGING_LINKS = 30_000
 _UES = range(100, 2000)
 
