@@ -1,4 +1,4 @@
-"""Lockstep (rule 9): agents supply the time, and the order in which their messages come is no input.
+"""Lockstep (rule 9): agents supply the time, and the order of their messages is no input.
 
 Messages are held until every agent has reached a barrier, and then taken in the order of agent ids.
 Answers and finished jobs are likewise held until all are in, and taken in rounds.

@@ -15,6 +15,11 @@ def warm_up(settings: Settings) -> None:
     After a change of policy, its kernels compile within its first background job.
     """
     warm_up_loop()
+    warm_up_jobs(settings)
+
+
+def warm_up_jobs(settings: Settings) -> None:
+    """The kernels of the background jobs, which another process can compile meanwhile."""
     if settings.uplink == "wfcp":
         warm_up_quality()
     elif settings.uplink != "repair":

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ranweave_allocators.arrays import Ints
-from ranweave_allocators.jit import leaf
+from ranweave_allocators.jit import inner, prompt, wide
 from ranweave_allocators.uplink.ledger import NONE, allowance_of, burden, lift, radiate
 from ranweave_allocators.uplink.live.state import Live, enqueue, seat
 
@@ -14,7 +14,7 @@ _NEAR_DB = 12.0
 _FIRST_BACKOFF_S, _LONGEST_BACKOFF_S = 0.1, 30.0
 
 
-@leaf
+@inner
 def count_on_air(live: Live, ue: int, sign: int) -> None:
     """Enter (+1) or withdraw (-1) the acknowledged grant of `ue`, and the one in flight.
 
@@ -36,7 +36,7 @@ def count_on_air(live: Live, ue: int, sign: int) -> None:
                 air.allowance[cell, rb] = np.inf
 
 
-@leaf
+@inner
 def stir(live: Live, ue: int) -> None:
     """Note where measurements from before now predate a change of this UE's counted grants."""
     me, air, start = live.ues[ue], live.air, live.air.heard_start[ue]
@@ -50,7 +50,7 @@ def stir(live: Live, ue: int) -> None:
                     live.stirred_s[cell, rb] = live.desk[0].now_s
 
 
-@leaf
+@inner
 def explain(live: Live, ue: int, entry: int) -> None:
     """A cell has been measuring this UE as noise. From now on the ledgers count it."""
     me, air, cell = live.ues[ue], live.air, live.air.heard_cell[entry]
@@ -60,7 +60,7 @@ def explain(live: Live, ue: int, entry: int) -> None:
             air.noise[cell, rb] = max(rest, live.cells[cell].floor)
 
 
-@leaf
+@inner
 def tell_downlink(live: Live, ue: int) -> None:
     plan, start = live.plan, live.plan.heard_start[ue]
     live.ues[ue].drift_db = 0.0
@@ -70,14 +70,15 @@ def tell_downlink(live: Live, ue: int) -> None:
             live.cells[plan.heard_cell[entry]].changed = True
 
 
-@leaf
+@prompt
 def enrol(live: Live, ues: Ints) -> None:
     """Take in UEs whose record, demand and gains in dB the caller has written.
 
     A grant in force is adopted as it is. If it is not feasible, repair moves only those who suffer.
     """
     plan, desk = live.plan, live.desk[0]
-    for ue in ues:
+    for at in range(len(ues)):
+        ue = wide(ues[at])
         me, cell, start = live.ues[ue], plan.cell[ue], plan.heard_start[ue]
         plan.own_gain[ue] = 10.0 ** (me.own_db / 10)
         for entry in range(start, start + plan.heard_count[ue]):
@@ -88,24 +89,25 @@ def enrol(live: Live, ues: Ints) -> None:
         plan.power[ue] = me.wanted_power
         free = me.acked_rb != NONE
         if free:
-            count_on_air(live, ue, np.int64(1))
+            count_on_air(live, ue, wide(1))
             for rb in range(me.acked_rb, me.acked_rb + plan.width[ue]):
                 free &= plan.holder[cell, rb] == NONE
         if free:
-            seat(plan, live.quality, np.int64(ue), np.int64(me.acked_rb), me.acked_power)
+            seat(live, ue, wide(me.acked_rb), me.acked_power)
             desk.unchecked = True
         else:
             me.seeking = me.owed = True
-            enqueue(live.ues, live.queue, live.desk, np.int64(ue))
+            enqueue(live, ue)
 
 
-@leaf
+@prompt
 def withdraw(live: Live, ues: Ints) -> None:
     """These UEs are off air, and their slots are free."""
-    for ue in ues:
+    for at in range(len(ues)):
+        ue = wide(ues[at])
         stir(live, ue)
-        count_on_air(live, ue, np.int64(-1))
-        lift(live.plan, np.int64(ue))
+        count_on_air(live, ue, wide(-1))
+        lift(live.plan, ue)
         tell_downlink(live, ue)
         me = live.ues[ue]
         me.serial = me.ticket = 0
@@ -113,16 +115,17 @@ def withdraw(live: Live, ues: Ints) -> None:
         me.seeking = me.owed = False
 
 
-@leaf
+@prompt
 def answer(live: Live, ues: Ints, ticket: int, applied: bool) -> None:
     """The agent has applied, or refused, the changes that it was sent under `ticket`."""
     desk = live.desk[0]
-    for ue in ues:
+    for at in range(len(ues)):
+        ue = wide(ues[at])
         me = live.ues[ue]
         if me.ticket != ticket:  # It has left since.
             continue
         stir(live, ue)
-        count_on_air(live, ue, np.int64(-1))
+        count_on_air(live, ue, wide(-1))
         if applied:
             me.acked_rb, me.acked_power, me.refusals = me.sent_rb, me.sent_power, 0
             if me.acked_rb != NONE:
@@ -136,6 +139,6 @@ def answer(live: Live, ues: Ints, ticket: int, applied: bool) -> None:
             backoff_s = min(_FIRST_BACKOFF_S * 2.0 ** min(me.refusals, 16), _LONGEST_BACKOFF_S)
             me.frozen_until_s = desk.now_s + backoff_s * spread / 2
             me.owed = me.acked_rb == NONE
-            enqueue(live.ues, live.queue, live.desk, np.int64(ue))
+            enqueue(live, ue)
         me.sent_rb, me.ticket = NONE, 0
-        count_on_air(live, ue, np.int64(1))
+        count_on_air(live, ue, wide(1))

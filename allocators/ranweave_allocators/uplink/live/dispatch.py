@@ -6,10 +6,11 @@ that wait for an agent that does not answer are taken back.
 """
 
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
-from ranweave_allocators.jit import leaf
+from ranweave_allocators.jit import inner, prompt, wide
 from ranweave_allocators.uplink.ledger import NONE, allowance_of, lift
 from ranweave_allocators.uplink.live.air import count_on_air, stir
 from ranweave_allocators.uplink.live.placing import strain
@@ -30,7 +31,7 @@ class Why(IntEnum):
     MOVING = 5
 
 
-@leaf
+@prompt
 def why_blocked(live: Live, ue: int) -> int:
     plan, cell, width = live.plan, live.plan.cell[ue], live.plan.width[ue]
     if plan.first_rb[ue] != NONE:
@@ -40,10 +41,9 @@ def why_blocked(live: Live, ue: int) -> int:
     allowance = allowance_of(plan, ue, MAX_POWER_MW / width)
     usable, audible, free, open_run = False, False, 0, False
     for rb in range(plan.holder.shape[1]):
-        usable |= plan.usable[cell, rb]
-        audible |= (
-            plan.usable[cell, rb] and plan.noise[cell, rb] <= allowance * live.quality[ue, rb]
-        )
+        if plan.usable[cell, rb]:
+            usable = True
+            audible |= plan.noise[cell, rb] <= allowance * live.quality[ue, rb]
         free = free + 1 if plan.usable[cell, rb] and plan.holder[cell, rb] == NONE else 0
         open_run |= free >= width
     if usable and not audible:
@@ -51,38 +51,38 @@ def why_blocked(live: Live, ue: int) -> int:
     return Why.INTERFERENCE.value if open_run else Why.CELL_FULL.value
 
 
-@leaf
-def _told(ues: Records, ue: int) -> tuple[int, float]:
+@inner
+def _told(live: Live, ue: int) -> tuple[int, float]:
     """The grant that `ue` will have if what it was sent is applied."""
-    me = ues[ue]
+    me = live.ues[ue]
     if me.ticket:
-        return np.int64(me.sent_rb), me.sent_power
-    return np.int64(me.acked_rb), me.acked_power
+        return wide(me.sent_rb), me.sent_power
+    return wide(me.acked_rb), me.acked_power
 
 
-@leaf
+@inner
 def _differs(live: Live, ue: int) -> bool:
-    first_rb, power = _told(live.ues, ue)
+    first_rb, power = _told(live, ue)
     return live.ues[ue].serial != 0 and (
         first_rb != live.plan.first_rb[ue] or (first_rb != NONE and power != live.plan.power[ue])
     )
 
 
-@leaf
+@inner
 def _reachable(live: Live, ue: int) -> bool:
     """Whether `ue` has a decision that its agent could be sent now."""
     me = live.ues[ue]
     idle = not me.seeking and not me.ticket and live.agents[me.agent].open
-    return idle and movable(live.ues, live.agents, live.desk, ue)
+    return idle and movable(live, ue)
 
 
-@leaf
-def _send(live: Live, ue: int, first_rb: int, ticket: int, grant: Records) -> None:
-    """Put a change in flight, and describe it in the first of `grant`."""
-    me, plan, out = live.ues[ue], live.plan, grant[0]
-    count_on_air(live, ue, np.int64(-1))
+@inner
+def _send(live: Live, ue: int, first_rb: int, ticket: int, out: Any) -> None:
+    """Put a change in flight, and describe it in the record `out`."""
+    me, plan = live.ues[ue], live.plan
+    count_on_air(live, ue, wide(-1))
     me.sent_rb, me.sent_power, me.ticket = first_rb, plan.power[ue], ticket
-    count_on_air(live, ue, np.int64(1))
+    count_on_air(live, ue, wide(1))
     stir(live, ue)
     out.agent, out.ue, out.id, out.attachment = me.agent, ue, me.id, me.attachment
     out.first_rb, out.width, out.power = first_rb, plan.width[ue], plan.power[ue]
@@ -91,23 +91,23 @@ def _send(live: Live, ue: int, first_rb: int, ticket: int, grant: Records) -> No
     me.queued_s = live.desk[0].now_s
 
 
-@leaf
+@prompt
 def send_clear(live: Live, ticket: int, grants: Records) -> int:
     """Fill `grants` with the changes that are clear to go, and return how many."""
     plan, desk, count, kept = live.plan, live.desk[0], 0, 0
     for at in range(desk.queue_size):
-        ue = np.int64(live.queue[at])
-        me, first_rb = live.ues[ue], np.int64(plan.first_rb[ue])
+        ue = live.queue[at]
+        me, first_rb = live.ues[ue], wide(plan.first_rb[ue])
         differs = _differs(live, ue)
         me.owed &= differs or first_rb == NONE
         if (differs or me.owed) and count < len(grants) and _reachable(live, ue):
             clear = first_rb == NONE
             if not clear:
-                count_on_air(live, ue, np.int64(-1))
-                clear = strain(live.air, live.quality, ue, first_rb, plan.power[ue], 1.0) < np.inf
-                count_on_air(live, ue, np.int64(1))
+                count_on_air(live, ue, wide(-1))
+                clear = strain(live, live.air, ue, first_rb, plan.power[ue], 1.0) < np.inf
+                count_on_air(live, ue, wide(1))
             if clear:
-                _send(live, ue, first_rb, ticket, grants[count:])
+                _send(live, ue, first_rb, ticket, grants[count])
                 count, differs = count + 1, False
         me.queued = differs or me.owed or me.seeking
         if me.queued:
@@ -117,48 +117,57 @@ def send_clear(live: Live, ticket: int, grants: Records) -> int:
     return count
 
 
-@leaf
-def _tally(live: Live, ue: int, add: int) -> int:
-    """The sum of the marks on the RBs that `ue` has or wants. A positive `add` marks them all."""
-    me, total = live.ues[ue], 0
-    for first_rb in (me.acked_rb, me.sent_rb, live.plan.first_rb[ue]):
-        if first_rb != NONE:
-            for rb in range(first_rb, first_rb + live.plan.width[ue]):
-                total += live.marks[rb]
-                live.marks[rb] = max(live.marks[rb], add)
-    return total
+@inner
+def _marked(live: Live, ue: int) -> bool:
+    """Whether any RB that `ue` has or wants is marked."""
+    for first_rb in (live.ues[ue].acked_rb, live.ues[ue].sent_rb, live.plan.first_rb[ue]):
+        for rb in range(first_rb, first_rb + live.plan.width[ue]):
+            if first_rb != NONE and live.marks[rb]:
+                return True
+    return False
 
 
-@leaf
+@inner
+def _mark(live: Live, ue: int) -> bool:
+    """Mark them all. Returns whether that is news."""
+    news = False
+    for first_rb in (live.ues[ue].acked_rb, live.ues[ue].sent_rb, live.plan.first_rb[ue]):
+        for rb in range(first_rb, first_rb + live.plan.width[ue]):
+            if first_rb != NONE and not live.marks[rb]:
+                live.marks[rb] = news = True
+    return news
+
+
+@inner
 def _spread(live: Live) -> None:
     """Extend the marks to every RB that a waiting UE connects with a marked one."""
-    before, marked = 0, live.marks.sum()
-    while marked > before:
+    growing = True
+    while growing:
+        growing = False
         for at in range(live.desk[0].queue_size):
-            ue = np.int64(live.queue[at])
-            if _differs(live, ue) and _tally(live, ue, np.int64(0)):
-                _tally(live, ue, np.int64(1))
-        before, marked = marked, live.marks.sum()
+            ue = live.queue[at]
+            if _differs(live, ue) and _marked(live, ue):
+                growing |= _mark(live, ue)
 
 
-@leaf
+@inner
 def _take_back(live: Live, marked: bool) -> int:
     """Return to what they were told the waiting UEs on RBs that are, or are not, marked."""
     plan, desk, count = live.plan, live.desk[0], 0
     for at in range(desk.queue_size):
-        ue = np.int64(live.queue[at])
-        if _differs(live, ue) and (_tally(live, ue, np.int64(0)) > 0) == marked:
+        ue = live.queue[at]
+        if _differs(live, ue) and _marked(live, ue) == marked:
             lift(plan, ue)
             live.queue[at], live.queue[count] = live.queue[count], ue
             count += 1
     for at in range(count):
-        ue = np.int64(live.queue[at])
-        first_rb, power = _told(live.ues, ue)
+        ue = live.queue[at]
+        first_rb, power = _told(live, ue)
         free = first_rb != NONE
         for rb in range(first_rb, first_rb + plan.width[ue]):
             free = free and plan.holder[plan.cell[ue], rb] == NONE
         if free:
-            seat(plan, live.quality, ue, first_rb, power)
+            seat(live, ue, first_rb, power)
         me = live.ues[ue]
         me.seeking = me.hurried = not free
         me.preempted = False
@@ -166,22 +175,23 @@ def _take_back(live: Live, marked: bool) -> int:
     return count
 
 
-@leaf
+@prompt
 def give_up(live: Live, everything: bool) -> int:
     """Take back the changes that hang on an unreachable agent, or all. Returns how many."""
     desk = live.desk[0]
-    live.marks[:] = everything
+    for rb in range(len(live.marks)):
+        live.marks[rb] = everything
     for at in range(desk.queue_size):
-        ue = np.int64(live.queue[at])
+        ue = live.queue[at]
         me = live.ues[ue]
         overdue = not me.seeking and desk.now_s - me.queued_s > _PATIENCE_S
-        if _differs(live, ue) and (overdue or not movable(live.ues, live.agents, live.desk, ue)):
-            _tally(live, ue, np.int64(1))
+        if _differs(live, ue) and (overdue or not movable(live, ue)):
+            _mark(live, ue)
     _spread(live)
     return _take_back(live, np.bool_(True))
 
 
-@leaf
+@prompt
 def unjam(live: Live, ticket: int, grants: Records) -> int:
     """Deal with changes that nothing in flight will clear, after `send_clear` has sent the rest.
 
@@ -192,23 +202,24 @@ def unjam(live: Live, ticket: int, grants: Records) -> int:
     for rb in range(len(live.marks)):
         live.marks[rb] = live.flying[rb] > 0
     for at in range(desk.queue_size):
-        ue = np.int64(live.queue[at])
+        ue = live.queue[at]
         if _differs(live, ue) and not _reachable(live, ue):
-            _tally(live, ue, np.int64(1))
+            _mark(live, ue)
     _spread(live)
     for at in range(desk.queue_size):
-        ue = np.int64(live.queue[at])
+        ue = live.queue[at]
         held = live.ues[ue].acked_rb
-        if held == NONE or not _differs(live, ue) or _tally(live, ue, np.int64(0)):
+        if held == NONE or not _differs(live, ue) or _marked(live, ue):
             continue
         wanted = False
-        for other in live.queue[: desk.queue_size]:
+        for behind in range(desk.queue_size):
+            other = live.queue[behind]
             theirs = plan.first_rb[other]
             if other != ue and theirs != NONE:
                 wanted = held - plan.width[other] < theirs < held + plan.width[ue]
                 if wanted:
                     break
         if wanted and count < len(grants) and _reachable(live, ue):
-            _send(live, ue, np.int64(NONE), ticket, grants[count:])
+            _send(live, ue, wide(NONE), ticket, grants[count])
             count += 1
     return count if count else -_take_back(live, np.bool_(False))

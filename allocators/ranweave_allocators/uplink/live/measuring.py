@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ranweave_allocators.arrays import Ints
-from ranweave_allocators.jit import leaf
+from ranweave_allocators.jit import inner, prompt, wide
 from ranweave_allocators.uplink.ledger import NONE, accumulate, allowance_of
 from ranweave_allocators.uplink.live.air import explain, tell_downlink
 from ranweave_allocators.uplink.live.state import Live
@@ -23,14 +23,14 @@ _MISS_DB = 0.01
 _NEPERS_PER_DB = np.log(10) / 10
 
 
-@leaf
+@inner
 def _filtered(old_db: float, new_db: float, weight: float) -> float:
     if _SAME_DB < abs(new_db - old_db) < _JUMP_DB:
         return old_db + weight * (new_db - old_db)
     return new_db
 
 
-@leaf
+@inner
 def _reallow(live: Live, ue: int) -> None:
     """Work out again what `ue` can bear on its RBs, after its own link has changed."""
     me, plan, air, cell = live.ues[ue], live.plan, live.air, live.plan.cell[ue]
@@ -49,95 +49,110 @@ def _reallow(live: Live, ue: int) -> None:
     live.desk[0].unchecked = True
 
 
-@leaf
-def absorb_gains(
-    live: Live, agent: int, ues: Ints, cells: Ints, gain_db: NDArray[np.float32], row: int
-) -> int:
-    """Take in the rows from `row` on. Returns the first one whose UE needs more room, or the end.
+@inner
+def _set_gain(live: Live, ue: int, entry: int, gain: float) -> None:
+    """Change a neighbour's gain, and with it every sum that the UE's grants are in."""
+    me, plan, cell = live.ues[ue], live.plan, live.plan.heard_cell[entry]
+    for at in range(plan.width[ue]):
+        for signed in (gain, -plan.heard_gain[entry]):
+            if plan.first_rb[ue] != NONE:
+                accumulate(plan, cell, plan.first_rb[ue] + at, plan.power[ue] * signed)
+            if me.acked_rb != NONE:
+                accumulate(live.air, cell, me.acked_rb + at, me.acked_power * signed)
+            if me.sent_rb != NONE:
+                accumulate(live.air, cell, me.sent_rb + at, me.sent_power * signed)
+    plan.heard_gain[entry] = gain
+    live.desk[0].unchecked = True
 
-    A row counts if the UE or the cell is the agent's. Neighbours that a UE's rows have omitted for
-    too long are forgotten.
+
+@inner
+def _hear_own(live: Live, ue: int, value_db: float) -> None:
+    me = live.ues[ue]
+    if value_db != me.own_db:
+        value_db = _filtered(me.own_db, value_db, live.desk[0].filter)
+        me.drift_db += abs(value_db - me.own_db)
+        me.own_db = value_db
+        live.plan.own_gain[ue] = np.exp(value_db * _NEPERS_PER_DB)
+        _reallow(live, ue)
+
+
+@inner
+def _hear(live: Live, ue: int, cell: int, value_db: float, guess: int) -> int:
+    """Take in a neighbour's gain. Returns its place in the UE's list, or NONE if that is full.
+
+    Reports tend to repeat their order, so the search starts at `guess`.
     """
-    plan, air, desk = live.plan, live.air, live.desk[0]
-    while row < len(ues):
-        ue = np.int64(ues[row])
+    me, plan, count = live.ues[ue], live.plan, live.plan.heard_count[ue]
+    at = wide(count)
+    for step in range(guess, guess + count):
+        place = step if step < count else step - count
+        if plan.heard_cell[plan.heard_start[ue] + place] == cell:
+            at = place
+            break
+    if at == me.room:
+        return NONE
+    entry = plan.heard_start[ue] + at
+    known = live.entries[entry]
+    known.seen_s = live.desk[0].now_s
+    if at == count:
+        plan.heard_count[ue] += 1
+        plan.heard_cell[entry], plan.heard_gain[entry] = cell, 0.0
+        known.gain_db, me.drift_db = value_db, _DRIFT_DB
+    elif value_db == known.gain_db:
+        return at
+    value_db = _filtered(known.gain_db, value_db, live.desk[0].filter)
+    me.drift_db += abs(value_db - known.gain_db)
+    known.gain_db = value_db
+    _set_gain(live, ue, entry, np.exp(value_db * _NEPERS_PER_DB))
+    if at == count:
+        explain(live, ue, entry)
+    return at
+
+
+@inner
+def _forget_stale(live: Live, ue: int) -> None:
+    plan, start, desk = live.plan, live.plan.heard_start[ue], live.desk[0]
+    for entry in range(start + plan.heard_count[ue] - 1, start - 1, -1):
+        if live.entries[entry].seen_s < desk.now_s - desk.lifetime_s:
+            _set_gain(live, ue, entry, np.float64(0))
+            plan.heard_count[ue] -= 1
+            last = start + plan.heard_count[ue]
+            plan.heard_cell[entry] = plan.heard_cell[last]
+            plan.heard_gain[entry] = plan.heard_gain[last]
+            live.entries[entry] = live.entries[last]
+
+
+@prompt
+def absorb_gains(
+    live: Live, agent: int, ues: Ints, cells: Ints, gain_db: NDArray[np.float32], first_row: int
+) -> int:
+    """Take in the rows from `first_row` on. Returns the first whose UE needs more room, or the end.
+
+    A row counts if the UE or the cell is the agent's. A UE that is reported on forgets the
+    neighbours that no report has named for too long.
+    """
+    place, counted = wide(NONE), False
+    for row in range(first_row, len(ues)):
+        ue, cell = wide(ues[row]), wide(cells[row])
         if ue == NONE:
-            row += 1
             continue
-        me, start, guess = live.ues[ue], plan.heard_start[ue], 0
-        first_row, stale = row, 0
-        # The rows of one UE, and then a pass for each of its entries that has gone stale.
-        while True:
-            count, fresh = plan.heard_count[ue], False
-            if row < len(ues) and ues[row] == ue:
-                cell, value_db = cells[row], np.float64(gain_db[row])
-                row += 1
-                if cell == NONE or (me.agent != agent and live.cells[cell].agent != agent):
-                    first_row += 1
-                    continue
-                if cell == plan.cell[ue]:
-                    if value_db != me.own_db:
-                        value_db = _filtered(me.own_db, value_db, desk.filter)
-                        me.drift_db += abs(value_db - me.own_db)
-                        me.own_db = value_db
-                        plan.own_gain[ue] = np.exp(value_db * _NEPERS_PER_DB)
-                        _reallow(live, ue)
-                    continue
-                # Reports tend to repeat their order, so the search starts after the last match.
-                at = count
-                for step in range(count):
-                    place = guess + step if guess + step < count else guess + step - count
-                    if plan.heard_cell[start + place] == cell:
-                        at = place
-                        break
-                entry, guess, fresh = start + at, at + 1, at == count
-                if fresh and count == me.room:
-                    return row - 1
-                known = live.entries[entry]
-                known.seen_s = desk.now_s
-                if fresh:
-                    plan.heard_count[ue] += 1
-                    plan.heard_cell[entry], plan.heard_gain[entry] = cell, 0.0
-                elif value_db == known.gain_db:
-                    continue
-                else:
-                    value_db = _filtered(known.gain_db, value_db, desk.filter)
-                    me.drift_db += abs(value_db - known.gain_db)
-                known.gain_db = value_db
-                gain = np.exp(value_db * _NEPERS_PER_DB)
+        if cell != NONE and (live.ues[ue].agent == agent or live.cells[cell].agent == agent):
+            counted = True
+            if cell == live.plan.cell[ue]:
+                _hear_own(live, ue, np.float64(gain_db[row]))
             else:
-                oldest_s = desk.now_s - desk.lifetime_s if row > first_row else -np.inf
-                while stale < count and live.entries[start + stale].seen_s >= oldest_s:
-                    stale += 1
-                if stale == count:
-                    break
-                entry, gain = start + stale, 0.0
-            cell, old = plan.heard_cell[entry], plan.heard_gain[entry]
-            for at in range(plan.width[ue]):
-                for signed in (gain, -old):
-                    if plan.first_rb[ue] != NONE:
-                        accumulate(plan, cell, plan.first_rb[ue] + at, plan.power[ue] * signed)
-                    if me.acked_rb != NONE:
-                        accumulate(air, cell, me.acked_rb + at, me.acked_power * signed)
-                    if me.sent_rb != NONE:
-                        accumulate(air, cell, me.sent_rb + at, me.sent_power * signed)
-            plan.heard_gain[entry] = gain
-            desk.unchecked = True
-            if fresh:
-                explain(live, ue, entry)
-                me.drift_db += _DRIFT_DB
-            elif gain == 0:
-                last = start + count - 1
-                plan.heard_cell[entry] = plan.heard_cell[last]
-                plan.heard_gain[entry] = plan.heard_gain[last]
-                live.entries[entry] = live.entries[last]
-                plan.heard_count[ue] -= 1
-        if me.drift_db >= _DRIFT_DB:
-            tell_downlink(live, ue)
-    return row
+                place = _hear(live, ue, cell, np.float64(gain_db[row]), place + 1)
+                if place == NONE:
+                    return row
+        if counted and (row + 1 == len(ues) or ues[row + 1] != ue):
+            place, counted = wide(NONE), False
+            _forget_stale(live, ue)
+            if live.ues[ue].drift_db >= _DRIFT_DB:
+                tell_downlink(live, ue)
+    return len(ues)
 
 
-@leaf
+@prompt
 def absorb_interference(
     live: Live, agent: int, cells: Ints, level_dbm: NDArray[np.float32], age_s: float
 ) -> None:
@@ -160,17 +175,17 @@ def absorb_interference(
         desk.unchecked = True
 
 
-@leaf
+@prompt
 def absorb_quality(live: Live, ues: Ints, quality_db: NDArray[np.float32]) -> None:
     for row in range(len(ues)):
-        ue = np.int64(ues[row])
+        ue = wide(ues[row])
         if ue != NONE:
             for rb in range(quality_db.shape[1]):
                 live.quality[ue, rb] = np.exp(quality_db[row, rb] * _NEPERS_PER_DB)
             _reallow(live, ue)
 
 
-@leaf
+@prompt
 def absorb_sinr(live: Live, ues: Ints, sinr_db: NDArray[np.float32]) -> None:
     desk = live.desk[0]
     for row in range(len(ues)):
@@ -185,7 +200,7 @@ def absorb_sinr(live: Live, ues: Ints, sinr_db: NDArray[np.float32]) -> None:
             desk.unchecked |= me.missing
 
 
-@leaf
+@prompt
 def absorb_pilots(live: Live, ues: Ints, sinr_db: NDArray[np.float32]) -> None:
     for row in range(len(ues)):
         if ues[row] == NONE:
@@ -195,4 +210,4 @@ def absorb_pilots(live: Live, ues: Ints, sinr_db: NDArray[np.float32]) -> None:
         me.drift_db += _DRIFT_DB if np.isnan(me.pilot_db) else abs(pilot_db - me.pilot_db)
         me.pilot_db = pilot_db
         if me.drift_db >= _DRIFT_DB:
-            tell_downlink(live, np.int64(ues[row]))
+            tell_downlink(live, wide(ues[row]))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ranweave_allocators.arrays import Bools, Ints
-from ranweave_allocators.jit import leaf
+from ranweave_allocators.jit import inner, prompt
 from ranweave_allocators.uplink.ledger import NONE, Ledger, lift
 from ranweave_allocators.uplink.live.placing import CALM_S, settle, strain
 from ranweave_allocators.uplink.live.state import Live, Records, enqueue, seat
@@ -59,7 +59,7 @@ def independent_parts(plan: Ledger, steps: Records) -> list[Records]:
     return [steps[part == number] for number in np.unique(part)]
 
 
-@leaf
+@inner
 def _worth(live: Live, ue: int) -> float:
     plan, first_rb = live.plan, live.plan.first_rb[ue]
     if first_rb == NONE:
@@ -71,24 +71,24 @@ def _worth(live: Live, ue: int) -> float:
     return worth
 
 
-@leaf
+@prompt
 def adopt(live: Live, steps: Records, before: Records, move_cost: float) -> bool:
     """Make these changes if they gain more than `move_cost` for each holder that they disturb.
 
-    A grant that no longer fits is replaced by any that does. `before` is scratch, as long as `steps`.
+    A grant that no longer fits is replaced by any that does. `before` is scratch, like `steps`.
     """
     plan, gain = live.plan, 0.0
     for at in range(len(steps)):
-        ue = np.int64(steps[at].ue)
+        ue = steps[at].ue
         before[at].first_rb, before[at].power = plan.first_rb[ue], plan.power[ue]
         gain -= _worth(live, ue)
         lift(plan, ue)
     for step in steps:
-        ue, rb = np.int64(step.ue), np.int64(step.first_rb)
-        if rb != NONE and strain(plan, live.quality, ue, rb, step.power, 1 - 1e-9) < np.inf:
-            seat(plan, live.quality, ue, rb, step.power)
+        ue, rb = step.ue, step.first_rb
+        if rb != NONE and strain(live, plan, ue, rb, step.power, 1 - 1e-9) < np.inf:
+            seat(live, ue, rb, step.power)
     for at in range(len(steps)):
-        ue = np.int64(steps[at].ue)
+        ue = steps[at].ue
         if plan.first_rb[ue] == NONE:
             settle(live, ue, steps[at].power)
         gain += _worth(live, ue)
@@ -96,17 +96,17 @@ def adopt(live: Live, steps: Records, before: Records, move_cost: float) -> bool
             gain -= move_cost
     pays = gain > 1e-9
     for at in range(len(steps)):
-        ue = np.int64(steps[at].ue)
+        ue = steps[at].ue
         if pays:
             me = live.ues[ue]
             me.calm_until_s = live.desk[0].now_s + CALM_S
             me.preempted &= plan.first_rb[ue] == NONE
-            enqueue(live.ues, live.queue, live.desk, ue)
+            enqueue(live, ue)
         else:
             lift(plan, ue)
     for at in range(0 if pays else len(steps)):
-        ue, rb = np.int64(steps[at].ue), np.int64(before[at].first_rb)
+        ue, rb = steps[at].ue, before[at].first_rb
         plan.power[ue] = before[at].power
         if rb != NONE:
-            seat(plan, live.quality, ue, rb, before[at].power)
+            seat(live, ue, rb, before[at].power)
     return pays

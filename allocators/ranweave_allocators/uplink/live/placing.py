@@ -1,14 +1,13 @@
 """Finding RBs for one UE: a free one, else by moving a few holders, else by pre-emption.
 
 The preference is that of WP3 in Hertz, Montagné and Gagnon: the lowest RB that is super-available,
-on which the UE takes at most a share ρ of anyone's tolerance. Here that share is the `strain`, taken
-against what each holder has left, and where no RB is super-available the least strained one wins.
+on which the UE takes at most a share rho of anyone's tolerance. Here that share is the `strain`,
+taken against what each holder has left. Where no RB is super-available, the least strained wins.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ranweave_allocators.jit import leaf
+from ranweave_allocators.jit import inner, wide
 from ranweave_allocators.uplink.ledger import NONE, Ledger, allowance_of, burden, lift
 from ranweave_allocators.uplink.live.state import (
     MOST_DISPLACED,
@@ -34,10 +33,8 @@ _POWER_STEPS = (1.0, 4.0, 0.25, 16.0, 0.0625, 1e9)
 _ATTEMPTS = 24
 
 
-@leaf
-def strain(
-    ledger: Ledger, quality: NDArray[np.float32], ue: int, first_rb: int, power: float, limit: float
-) -> float:
+@inner
+def strain(live: Live, ledger: Ledger, ue: int, first_rb: int, power: float, limit: float) -> float:
     """The largest share of its own allowance, or of a holder's headroom, that the grant takes.
 
     It is feasible up to 1. Past `limit`, or where the RBs are taken, the answer is inf.
@@ -47,7 +44,7 @@ def strain(
     for rb in range(first_rb, first_rb + ledger.width[ue]):
         if ledger.holder[cell, rb] != NONE or not ledger.usable[cell, rb]:
             return np.inf
-        worst = max(worst, burden(ledger, cell, rb) / (allowance * quality[ue, rb]))
+        worst = max(worst, burden(ledger, cell, rb) / (allowance * live.quality[ue, rb]))
         if worst > limit:
             return np.inf
         for entry in range(start, start + ledger.heard_count[ue]):
@@ -61,7 +58,7 @@ def strain(
     return worst
 
 
-@leaf
+@inner
 def _choose(live: Live, ue: int, power: float) -> int:
     """The best first RB in the plan for `ue`, which has none there, or NONE."""
     me, plan, desk = live.ues[ue], live.plan, live.desk[0]
@@ -69,21 +66,21 @@ def _choose(live: Live, ue: int, power: float) -> int:
     places = plan.holder.shape[1] - width + 1
     easy = _RHO / desk.margin
     # Two UEs that flee one RB, unknown to each other, must not meet again on the lowest free one.
-    scatter = me.serial * 2654435761 + desk.seed * 40503 + np.int64(desk.now_s * 50) * 69069
+    scatter = me.serial * 2654435761 + desk.seed * 40503 + wide(desk.now_s * 50) * 69069
     start = 0 if me.last_rb == NONE else scatter % max(places, 1)
-    best, least = np.int64(NONE), np.inf
+    best, least = wide(NONE), np.inf
     for step in range(-1 if me.acked_rb != NONE else 0, places):
-        rb = np.int64(me.acked_rb) if step < 0 else (start + step) % places
+        rb = wide(me.acked_rb) if step < 0 else (start + step) % places
         limit = _FEASIBLE if desk.by_quality else min(_FEASIBLE, least)
         desk.work += 4 + plan.heard_count[ue] // 4
-        score = max(strain(plan, live.quality, ue, rb, power, limit), easy)
+        score = max(strain(live, plan, ue, rb, power, limit), easy)
         if score == np.inf:
             continue
         if desk.by_quality:
             score = (1 + score) / (1 + live.quality[ue, rb] + live.quality[ue, rb + width - 1])
         if step < 0:
             score *= _STAY
-        elif score < least and strain(live.air, live.quality, ue, rb, power, 1.0) == np.inf:
+        elif score < least and strain(live, live.air, ue, rb, power, 1.0) == np.inf:
             score = np.inf if me.hurried else score + _WAIT
         if score < least:
             best, least = rb, score
@@ -92,7 +89,7 @@ def _choose(live: Live, ue: int, power: float) -> int:
     return best
 
 
-@leaf
+@inner
 def settle(live: Live, ue: int, power: float) -> bool:
     """Seat `ue` where it displaces nobody: at `power`, or under power control at another."""
     width = live.plan.width[ue]
@@ -102,14 +99,14 @@ def settle(live: Live, ue: int, power: float) -> bool:
             level = min(max(power * step, MIN_POWER_MW / width), MAX_POWER_MW / width)
         rb = _choose(live, ue, level)
         if rb != NONE:
-            seat(live.plan, live.quality, ue, rb, level)
+            seat(live, ue, rb, level)
             return True
         if not live.desk[0].power_control:
             break
     return False
 
 
-@leaf
+@inner
 def _note(live: Live, ue: int, other: int, count: int, most: int) -> int:
     """Add `other` to the `count` holders in the trail. Returns the new count, or NONE."""
     plan = live.plan
@@ -117,20 +114,20 @@ def _note(live: Live, ue: int, other: int, count: int, most: int) -> int:
         if live.trail[at].ue == other:
             return count
     calm = live.ues[other].calm_until_s > live.desk[0].now_s and plan.priority[ue] == 0
-    if count == most or calm or not movable(live.ues, live.agents, live.desk, other):
+    if count == most or calm or not movable(live, other):
         return NONE
     step = live.trail[count]
     step.ue, step.first_rb, step.power = other, plan.first_rb[other], plan.power[other]
     return count + 1
 
 
-@leaf
+@inner
 def _in_the_way(live: Live, ue: int, first_rb: int, power: float, most: int) -> int:
     """List in the trail the holders that keep `ue` from these RBs. Returns how many, or NONE.
 
-    Its interferers are sought among the cells that it hears, so the cost ignores the network's size.
+    Its interferers are sought among the cells that it hears, at a cost that ignores the rest.
     """
-    plan, cell, count = live.plan, live.plan.cell[ue], np.int64(0)
+    plan, cell, count = live.plan, live.plan.cell[ue], wide(0)
     heard = range(plan.heard_start[ue], plan.heard_start[ue] + plan.heard_count[ue])
     for rb in range(first_rb, first_rb + plan.width[ue]):
         live.desk[0].work += 4 + len(heard)
@@ -138,18 +135,18 @@ def _in_the_way(live: Live, ue: int, first_rb: int, power: float, most: int) -> 
         if not plan.usable[cell, rb] or plan.noise[cell, rb] > allowance:
             return NONE
         if plan.holder[cell, rb] != NONE:
-            count = _note(live, ue, np.int64(plan.holder[cell, rb]), count, most)
+            count = _note(live, ue, wide(plan.holder[cell, rb]), count, most)
         for entry in heard:
             other = plan.heard_cell[entry]
             after = burden(plan, other, rb) + power * plan.heard_gain[entry]
             if count != NONE and after > plan.allowance[other, rb]:
-                count = _note(live, ue, np.int64(plan.holder[other, rb]), count, most)
+                count = _note(live, ue, wide(plan.holder[other, rb]), count, most)
         excess, counted = burden(plan, cell, rb) - allowance, 0
         while count != NONE and excess > 0:
             for at in range(counted, count):
                 step = live.trail[at]
                 if step.first_rb <= rb < step.first_rb + plan.width[step.ue]:
-                    excess -= step.power * gain_to(plan, np.int64(step.ue), np.int64(cell))
+                    excess -= step.power * gain_to(plan, step.ue, wide(cell))
             counted = count
             if excess > 0:
                 loudest = _loudest(live, ue, rb, count)
@@ -159,24 +156,24 @@ def _in_the_way(live: Live, ue: int, first_rb: int, power: float, most: int) -> 
     return count
 
 
-@leaf
+@inner
 def _loudest(live: Live, ue: int, rb: int, count: int) -> int:
     """The holder that interferes most with `ue` on `rb`, among those not yet in the trail."""
-    plan, loudest, most = live.plan, np.int64(NONE), 0.0
+    plan, loudest, most = live.plan, wide(NONE), 0.0
     for entry in range(plan.heard_start[ue], plan.heard_start[ue] + plan.heard_count[ue]):
-        other = np.int64(plan.holder[plan.heard_cell[entry], rb])
+        other = wide(plan.holder[plan.heard_cell[entry], rb])
         for at in range(count):
             if live.trail[at].ue == other:
-                other = np.int64(NONE)
+                other = wide(NONE)
         if other != NONE:
             live.desk[0].work += 1 + plan.heard_count[other] // 4
-            received = plan.power[other] * gain_to(plan, other, np.int64(plan.cell[ue]))
+            received = plan.power[other] * gain_to(plan, other, wide(plan.cell[ue]))
             if received > most:
                 loudest, most = other, received
     return loudest
 
 
-@leaf
+@inner
 def _attempt(live: Live, ue: int, rb: int, power: float, count: int, bearable: int) -> int:
     """Seat `ue` on `rb`, and the trail's holders elsewhere. Returns how many found no place.
 
@@ -184,48 +181,48 @@ def _attempt(live: Live, ue: int, rb: int, power: float, count: int, bearable: i
     """
     plan, trail, desk = live.plan, live.trail, live.desk[0]
     for at in range(count):
-        lift(plan, np.int64(trail[at].ue))
-    dropped = np.int64(NONE)
-    if strain(plan, live.quality, ue, rb, power, _FEASIBLE) < np.inf:
-        seat(plan, live.quality, ue, rb, power)
-        dropped = np.int64(0)
+        lift(plan, trail[at].ue)
+    dropped = wide(NONE)
+    if strain(live, plan, ue, rb, power, _FEASIBLE) < np.inf:
+        seat(live, ue, rb, power)
+        dropped = wide(0)
         for at in range(count):
-            if dropped != NONE and not settle(live, np.int64(trail[at].ue), trail[at].power):
+            if dropped != NONE and not settle(live, trail[at].ue, trail[at].power):
                 dropped = dropped + 1 if plan.priority[trail[at].ue] < plan.priority[ue] else NONE
     if 0 <= dropped <= bearable:
         for at in range(count):
             other = live.ues[trail[at].ue]
             other.preempted = plan.first_rb[trail[at].ue] == NONE
             other.calm_until_s = other.retry_s = desk.now_s + CALM_S
-            enqueue(live.ues, live.queue, live.desk, np.int64(trail[at].ue))
+            enqueue(live, trail[at].ue)
         desk.preemptions += dropped
         return dropped
     lift(plan, ue)
     for at in range(count):
-        lift(plan, np.int64(trail[at].ue))
+        lift(plan, trail[at].ue)
     for at in range(count):
         step = trail[at]
-        seat(plan, live.quality, np.int64(step.ue), np.int64(step.first_rb), step.power)
+        seat(live, step.ue, step.first_rb, step.power)
     return dropped
 
 
-@leaf
+@inner
 def displace(live: Live, ue: int, power: float) -> bool:
     """Seat `ue` by moving as few holders as will do. With priority, drop the fewest if need be."""
     plan, needs = live.plan, live.marks
     places = plan.holder.shape[1] - plan.width[ue] + 1
     urgent = plan.priority[ue] > 0
-    most = np.int64(plan.width[ue] + MOST_DISPLACED if urgent else live.desk[0].repair_moves)
+    most = wide(plan.width[ue] + MOST_DISPLACED if urgent else live.desk[0].repair_moves)
     for rb in range(places):
         needs[rb] = _in_the_way(live, ue, rb, power, most)
-    best, fewest, attempts = np.int64(NONE), np.int64(most + 1), 0
+    best, fewest, attempts = wide(NONE), wide(most + 1), 0
     for moves in range(1, most + 1):
         for rb in range(places):
             if needs[rb] != moves or (attempts >= _ATTEMPTS and not urgent):
                 continue
             attempts += 1
             count = _in_the_way(live, ue, rb, power, most)
-            dropped = NONE if count == NONE else _attempt(live, ue, rb, power, count, np.int64(0))
+            dropped = NONE if count == NONE else _attempt(live, ue, rb, power, count, wide(0))
             if dropped == 0:
                 return True
             if 0 < dropped < fewest:

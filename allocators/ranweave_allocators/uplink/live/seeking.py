@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ranweave_allocators.jit import leaf
+from ranweave_allocators.jit import inner, prompt, wide
 from ranweave_allocators.uplink.ledger import NONE, burden, lift
 from ranweave_allocators.uplink.live.placing import CALM_S, displace, settle, strain
 from ranweave_allocators.uplink.live.state import Live, enqueue, gain_to, movable, seat
@@ -13,26 +13,27 @@ _SHORTEST_REST_S, _LONGEST_REST_S = 0.1, 3.2
 _FORGIVEN_S = 10.0
 
 
-@leaf
+@inner
 def _seek(live: Live, ue: int) -> None:
     live.ues[ue].seeking = True
-    enqueue(live.ues, live.queue, live.desk, ue)
+    enqueue(live, ue)
 
 
-@leaf
+@inner
 def _culprit(live: Live, cell: int, rb: int) -> int:
     """The movable holder whose leaving alone would save the one at this cell and RB, or NONE."""
-    plan, culprit = live.plan, np.int64(NONE)
+    plan, culprit = live.plan, wide(NONE)
     most = burden(plan, cell, rb) - plan.allowance[cell, rb]
-    for other in plan.holder[:, rb]:
-        if other != NONE and movable(live.ues, live.agents, live.desk, np.int64(other)):
-            received = plan.power[other] * gain_to(plan, np.int64(other), cell)
+    for elsewhere in range(plan.holder.shape[0]):
+        other = wide(plan.holder[elsewhere, rb])
+        if other != NONE and movable(live, other):
+            received = plan.power[other] * gain_to(plan, other, cell)
             if received > most:
-                culprit, most = np.int64(other), received
+                culprit, most = other, received
     return culprit
 
 
-@leaf
+@prompt
 def check_holders(live: Live, most_early: int) -> None:
     """Lift the holders that are under their target. Up to `most_early` that are close seek too."""
     plan, desk = live.plan, live.desk[0]
@@ -40,12 +41,12 @@ def check_holders(live: Live, most_early: int) -> None:
     desk.unchecked = False
     for cell in range(plan.holder.shape[0]):
         for rb in range(plan.holder.shape[1]):
-            ue = np.int64(plan.holder[cell, rb])
+            ue = wide(plan.holder[cell, rb])
             if ue == NONE:
                 continue
             share = burden(plan, cell, rb) / plan.allowance[cell, rb]
             if share > _FAILS or not plan.usable[cell, rb]:
-                if not movable(live.ues, live.agents, live.desk, ue):
+                if not movable(live, ue):
                     desk.unchecked = True
                     ue = _culprit(live, cell, rb) if plan.usable[cell, rb] else NONE
                 if ue != NONE:
@@ -58,16 +59,12 @@ def check_holders(live: Live, most_early: int) -> None:
                     _seek(live, ue)
 
 
-@leaf
+@inner
 def _is_blocked(live: Live, ue: int) -> bool:
-    return (
-        live.ues[ue].serial != 0
-        and not live.ues[ue].seeking
-        and movable(live.ues, live.agents, live.desk, ue)
-    )
+    return live.ues[ue].serial != 0 and not live.ues[ue].seeking and movable(live, ue)
 
 
-@leaf
+@prompt
 def offer(live: Live, first_rb: int, width: int) -> None:
     """These RBs were given up somewhere: the blocked UEs that now fit on them seek again."""
     plan = live.plan
@@ -76,12 +73,12 @@ def offer(live: Live, first_rb: int, width: int) -> None:
             continue
         last = min(first_rb + width - 1, plan.holder.shape[1] - plan.width[ue])
         for rb in range(max(0, first_rb - plan.width[ue] + 1), last + 1):
-            if strain(plan, live.quality, ue, rb, live.ues[ue].wanted_power, 1.0) < np.inf:
+            if strain(live, plan, ue, rb, live.ues[ue].wanted_power, 1.0) < np.inf:
                 _seek(live, ue)
                 break
 
 
-@leaf
+@prompt
 def retry_blocked(live: Live, most: int) -> None:
     """Up to `most` blocked UEs seek again, in turn."""
     desk = live.desk[0]
@@ -95,14 +92,14 @@ def retry_blocked(live: Live, most: int) -> None:
             _seek(live, ue)
 
 
-@leaf
+@inner
 def _serve(live: Live, ue: int, thorough: bool) -> None:
     me, plan, desk = live.ues[ue], live.plan, live.desk[0]
-    held, power = np.int64(plan.first_rb[ue]), plan.power[ue]
+    held, power = wide(plan.first_rb[ue]), plan.power[ue]
     lift(plan, ue)
     placed = settle(live, ue, me.wanted_power if held == NONE else power)
     if not placed and held != NONE:  # It only hoped for better.
-        seat(plan, live.quality, ue, held, power)
+        seat(live, ue, held, power)
         placed = True
     if not placed and not me.hurried and (thorough or plan.priority[ue] > 0):
         placed = displace(live, ue, me.wanted_power)
@@ -124,7 +121,7 @@ def _serve(live: Live, ue: int, thorough: bool) -> None:
     me.queued_s = desk.now_s
 
 
-@leaf
+@prompt
 def serve_seekers(live: Live, work: int, arrival_work: int) -> None:
     """Decide for every seeker with priority and every arrival, and for the rest within `work`.
 
@@ -134,10 +131,10 @@ def serve_seekers(live: Live, work: int, arrival_work: int) -> None:
     desk.work = 0
     for turn in range(3):
         for at in range(desk.queue_size):
-            ue = np.int64(live.queue[at])
+            ue = live.queue[at]
             me = live.ues[ue]
             if turn == 2 and desk.work >= work:
                 return
             mine = 0 if live.plan.priority[ue] > 0 else 1 if me.arriving else 2
-            if me.seeking and mine == turn and movable(live.ues, live.agents, live.desk, ue):
+            if me.seeking and mine == turn and movable(live, ue):
                 _serve(live, ue, turn == 2 or desk.work < arrival_work)

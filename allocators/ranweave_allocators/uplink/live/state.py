@@ -2,16 +2,18 @@
 
 `plan` is what the controller wants. `air` is everything that may be transmitting: each UE's
 acknowledged grant, and the one change that it may have in flight. A UE whose plan differs from the
-last thing it was sent waits in `queue`. UEs, cells and agents are slots, which the caller hands out.
+last thing it was sent waits in `queue`. UEs, cells and agents are slots that the caller assigns.
 """
 
-from typing import Any, NamedTuple, TypeAlias
+from dataclasses import dataclass, fields
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ranweave_allocators.arrays import Floats, Ints
-from ranweave_allocators.jit import leaf
+from ranweave_allocators.jit import inner
+from ranweave_allocators.reference import Referenced
 from ranweave_allocators.uplink import ledger
 from ranweave_allocators.uplink.ledger import NONE, Ledger
 
@@ -63,7 +65,7 @@ AGENT = _record(
     held="?",  # Lost, stalled or backing off: its UEs stay as they are.
     open="?",  # It may be sent another assignment.
 )
-STEP = _record(ue="i4", first_rb="i4", power="f8")
+STEP = _record(ue="i8", first_rb="i8", power="f8")
 GRANT = _record(
     agent="i4", ue="i4", id="u8", attachment="u4", first_rb="i4", width="i4", power="f8", why="i4"
 )
@@ -96,7 +98,8 @@ MOST_DISPLACED = 16
 """By one admission, besides the holders of the RBs in its own cell."""
 
 
-class Live(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Live(Referenced):
     plan: Ledger
     air: Ledger  # Its `holder` counts the grants on an RB, up from NONE.
     ues: Records
@@ -133,7 +136,7 @@ def blank(ues: int, entries: int, cells: int, agents: int, rbs: int) -> Live:
         flying=np.zeros(rbs, np.int64),
         marks=np.zeros(rbs, np.int64),
         trail=np.zeros(rbs + MOST_DISPLACED, STEP),
-        queue=np.zeros(ues, np.int32),
+        queue=np.zeros(ues, np.int64),
         desk=np.zeros(1, DESK),
     )
     live.cells["agent"] = NONE
@@ -159,35 +162,38 @@ def grown(live: Live, *, ues: int = 0, entries: int = 0, cells: int = 0, agents:
 
 
 def _arrays(live: Live) -> list[Any]:
-    return [*live.plan, *live.air, *live[2:]]
+    return [*live.plan, *live.air, *(getattr(live, field.name) for field in fields(live)[2:])]
 
 
-@leaf
-def enqueue(ues: Records, queue: Ints, desk: Records, ue: int) -> None:
+@inner
+def enqueue(live: Live, ue: int) -> None:
     """Note that the plan of `ue` has changed, or is about to."""
-    ues[ue].queued_s = desk[0].now_s
-    if not ues[ue].queued:
-        ues[ue].queued = True
-        queue[desk[0].queue_size] = ue
-        desk[0].queue_size += 1
+    me, desk = live.ues[ue], live.desk[0]
+    me.queued_s = desk.now_s
+    if not me.queued:
+        me.queued = True
+        live.queue[desk.queue_size] = ue
+        desk.queue_size += 1
 
 
-@leaf
-def movable(ues: Records, agents: Records, desk: Records, ue: int) -> bool:
+@inner
+def movable(live: Live, ue: int) -> bool:
     """Whether its agent would be sent a change for `ue`."""
-    return not agents[ues[ue].agent].held and ues[ue].frozen_until_s <= desk[0].now_s
+    me = live.ues[ue]
+    return not live.agents[me.agent].held and me.frozen_until_s <= live.desk[0].now_s
 
 
-@leaf
-def seat(plan: Ledger, quality: NDArray[np.float32], ue: int, first_rb: int, power: float) -> None:
+@inner
+def seat(live: Live, ue: int, first_rb: int, power: float) -> None:
     """`place`, at this power, and with the allowance that its quality leaves on each RB."""
+    plan = live.plan
     plan.power[ue] = power
     ledger.place(plan, ue, first_rb)
     for rb in range(first_rb, first_rb + plan.width[ue]):
-        plan.allowance[plan.cell[ue], rb] *= quality[ue, rb]
+        plan.allowance[plan.cell[ue], rb] *= live.quality[ue, rb]
 
 
-@leaf
+@inner
 def gain_to(plan: Ledger, ue: int, cell: int) -> float:
     """The gain from `ue` to a cell other than its own, or 0 where it is not heard."""
     start = plan.heard_start[ue]
