@@ -14,7 +14,7 @@ from benchmarks import report
 from ranweave_cli.files.gains import read_gains
 from ranweave_cli.files.options import TableOptions
 
-TABLES = {"purdue/T-R12.csv": 66736, "purdue/V-R8.csv": 1100}
+TABLE, CARRIER = "purdue/T-R12.csv", 66736
 COPIES = 10
 
 
@@ -28,9 +28,9 @@ def enlarge(source: Path, target: Path) -> None:
                 print(f"{float(first) + 0.012 * copy:.4f},{rest}", file=file)
 
 
-def read(path: Path, carrier: int) -> int:
+def read(path: Path) -> int:
     with contextlib.redirect_stderr(io.StringIO()):
-        return len(read_gains(path, TableOptions(carrier=carrier)).gain_db)
+        return len(read_gains(path, TableOptions(carrier=CARRIER)).gain_db)
 
 
 def split(path: Path) -> int:
@@ -45,18 +45,18 @@ def cpu_seconds(work: Callable[[], object], times: int) -> float:
     return (time.process_time() - start) / times
 
 
-def measure(name: str, small: Path, large: Path, carrier: int) -> list[list[str]]:
+def measure(small: Path, large: Path) -> list[list[str]]:
     # The sizes take turns, and each turn is as long, so that a busy spell slows both alike.
     turns = {small: COPIES, large: 1}
     rounds = [
-        {path: cpu_seconds(partial(read, path, carrier), times) for path, times in turns.items()}
+        {path: cpu_seconds(partial(read, path), times) for path, times in turns.items()}
         for _ in range(3)
     ]
     seconds = {path: min(found[path] for found in rounds) for path in turns}
     peak_mb, rows = {}, []
-    for label, path in (name, small), ("ten times that", large):
+    for label, path in (TABLE, small), ("ten times that", large):
         tracemalloc.start()
-        levels = read(path, carrier)
+        levels = read(path)
         peak_mb[path] = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
         split_s = cpu_seconds(partial(split, path), turns[path])
@@ -71,16 +71,14 @@ def main() -> None:
     if not (data := report.reference_data()):
         return
     report.paragraph(
-        "`python -m benchmarks.reading` reads each table, and one with ten times its rows. Time is "
+        "`python -m benchmarks.reading` reads the larger Purdue grid, and ten times it. Time is "
         "the best of three in CPU seconds, and memory the peak that `tracemalloc` sees. The last "
         "column compares with Python's `csv` module only splitting the same file into fields."
     )
-    rows = []
     with tempfile.TemporaryDirectory() as folder:
         large = Path(folder) / "large.csv"
-        for name, carrier in TABLES.items():
-            enlarge(data / name, large)
-            rows += measure(name, data / name, large, carrier)
+        enlarge(data / TABLE, large)
+        rows = measure(data / TABLE, large)
     header = ["Table", "Levels kept", "Seconds", "MB", "Time ratio", "Memory ratio", "Against csv"]
     report.table(header, rows)
 
