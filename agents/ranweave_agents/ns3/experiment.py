@@ -14,8 +14,9 @@ from ranweave_agents.ns3.schemes import RBS, BuiltIn
 WARM_UP_S = 0.6
 """UEs first report at 0.2 s, and the scheduler's averages take a few times 0.1 s to follow."""
 
-CONTROLLER_SETTINGS = {
+CONTROLLER_SETTINGS: dict[str, object] = {
     "rbs": RBS,
+    "downlink_link": "lte",
     "downlink_interval_s": 0.04,
     "uplink_interval_s": 0.04,
 }
@@ -60,7 +61,9 @@ class Outcome:
     """The mean over its transmissions, on the worst RB of each. NaN if it made none."""
 
     def downlink(self) -> dict[str, float]:
-        return _throughput(self.downlink_kbps)
+        kbps = self.downlink_kbps
+        geomean_kbps = float(np.exp(np.log(kbps).mean())) if kbps.all() else 0.0
+        return _throughput(kbps) | {"geomean_kbps": geomean_kbps}
 
     def uplink(self) -> dict[str, float | None]:
         sinr_db = self.uplink_sinr_db[~np.isnan(self.uplink_sinr_db)]
@@ -74,11 +77,7 @@ class Outcome:
 
 
 def _throughput(kbps: NDArray[np.float64]) -> dict[str, float]:
-    return {
-        "mean_kbps": float(kbps.mean()),
-        "p5_kbps": float(np.percentile(kbps, 5)),
-        "geomean_kbps": float(np.exp(np.log(kbps).mean())) if kbps.all() else 0.0,
-    }
+    return {"mean_kbps": float(kbps.mean()), "p5_kbps": float(np.percentile(kbps, 5))}
 
 
 def run(program: Path, experiment: Experiment, scheme: BuiltIn | Controller) -> Outcome:

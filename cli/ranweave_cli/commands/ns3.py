@@ -139,14 +139,17 @@ def _settings(assignments: Sequence[str]) -> dict[str, Any]:
 
 
 def _summary(downlink: Mapping[str, Any], uplink: Mapping[str, Any]) -> str:
-    lines = [f"{'kbit/s per UE':14}{'mean':>8}{'5th percentile':>16}{'geometric mean':>16}"]
-    for name, kbps in ("downlink", downlink), ("uplink", uplink):
-        lines.append(
-            f"{name:14}{kbps['mean_kbps']:8.0f}{kbps['p5_kbps']:16.0f}{kbps['geomean_kbps']:16.0f}"
-        )
+    text = (
+        "Downlink, kbit/s per UE: mean {mean_kbps:.0f}, 5th percentile {p5_kbps:.0f},"
+        " geometric mean {geomean_kbps:.0f}\n"
+    ).format_map(downlink)
+    text += (
+        "Uplink, kbit/s per UE:   mean {mean_kbps:.0f}, 5th percentile {p5_kbps:.0f},"
+        " {served_share:.0%} of UEs served"
+    ).format_map(uplink)
     if uplink["median_sinr_db"] is not None:
-        lines.append(
-            f"{uplink['served_share']:.0%} of UEs are served in the uplink. Their SINR:"
-            f" median {uplink['median_sinr_db']:.1f} dB, 5th percentile {uplink['p5_sinr_db']:.1f} dB"
-        )
-    return "\n".join(lines)
+        text += (
+            "\nUplink SINR, dB:         median {median_sinr_db:.1f},"
+            " 5th percentile {p5_sinr_db:.1f}"
+        ).format_map(uplink)
+    return text

@@ -76,6 +76,7 @@ async def serving(address="127.0.0.1:0", standby=False):
     scripted = Server(standby)
     rpc.add_ControllerServiceServicer_to_server(scripted, server)
     scripted.address = f"127.0.0.1:{server.add_insecure_port(address)}"
+    scripted.stop = lambda: server.stop(None)
     await server.start()
     try:
         yield scripted

@@ -65,7 +65,8 @@ class Scheduler : public ns3::PfFfMacScheduler,
       dci.m_rbStart = holder.firstRb;
       dci.m_rbLen = holder.rbCount;
       dci.m_mcs = holder.mcs;
-      dci.m_tbSize = m_rates->GetUlTbSizeFromMcs(holder.mcs, holder.rbCount) / 8;
+      while (m_rates->GetUlTbSizeFromMcs(dci.m_mcs, dci.m_rbLen) < kFewestBits) ++dci.m_mcs;
+      dci.m_tbSize = m_rates->GetUlTbSizeFromMcs(dci.m_mcs, dci.m_rbLen) / 8;
       dci.m_ndi = 1;
       plan.m_dciList.push_back(dci);
       sent.emplace_back(rnti, holder.grant);
@@ -129,6 +130,7 @@ class Scheduler : public ns3::PfFfMacScheduler,
   }
 
   static constexpr double kBitErrorRate = 0.00005;
+  static constexpr int kFewestBits = 64;     // A UE's MAC leaves a smaller block unused.
   static constexpr double kSilentDb = -100;  // Below this, the UE had nothing to send.
   static constexpr int kRemembered = 4 << 4;  // Four frames: the subframe has the low four bits.
 
