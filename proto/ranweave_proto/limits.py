@@ -23,6 +23,11 @@ MAX_STEP_MESSAGES = 4_096
 """On one stream between two lockstep barriers."""
 MAX_STEP_BYTES = 256 * 1024 * 1024
 MAX_STREAMS = 4_096
+MAX_HELLO_WAIT_S = 10.0
+MAX_SNAPSHOT_WAIT_S = 60.0
+"""From the start of a stream to the last chunk of its snapshot."""
+MAX_UNSENT_BYTES = 32 * 1024 * 1024
+"""Waiting in the controller for one agent to read them."""
 MAX_UNANSWERED = 16
 """Assignments on one stream. Past it, the agent is sent the latest state once it answers."""
 

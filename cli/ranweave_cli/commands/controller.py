@@ -86,9 +86,9 @@ def command(
 
     def warm_up() -> None:
         with compile_notice():
-            from ranweave_controller.core import controller, warm_up  # noqa: F401
+            from ranweave_controller.service import warming
 
-            warm_up.warm_up(settings.of_core())
+            warming.warm_up(settings.of_core())
 
     def announce(endpoints: "Endpoints") -> None:
         if as_json:

@@ -1,11 +1,13 @@
 """Puts the service together, starts it in order, and stops it cleanly."""
 
 import asyncio
+import importlib
 import logging
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import AsyncExitStack
+from functools import partial
 from threading import Thread
 from typing import NamedTuple
 
@@ -24,6 +26,8 @@ from ranweave_controller.service.settings import ServiceSettings
 from ranweave_controller.service.transport import Transport
 from ranweave_controller.service.web import build_app
 
+_CORE = "ranweave_controller.core.controller"
+"""Imported late and off the loop: with numba, that takes a second."""
 _STOP_GRACE_S = 1.5
 _OVERLOAD_LAG_S = 0.25
 
@@ -51,6 +55,7 @@ class Service:
             transport = Transport()
             listen = await self._start_grpc(transport, stack)
             endpoints = Endpoints(str(listen), *await self._start_http(stack))
+            await _in_thread(partial(importlib.import_module, _CORE))
             await _in_thread(warm_up)
 
             ended_streams = self.driver.metrics.streams_closed.total
@@ -132,7 +137,7 @@ class Service:
         await asyncio.wait(tasks, timeout=_STOP_GRACE_S)
 
 
-async def _in_thread(work: Callable[[], None]) -> None:
+async def _in_thread(work: Callable[[], object]) -> None:
     """Like `asyncio.to_thread`, but a stop does not wait for the work to end."""
     outcome: Future[None] = Future()
     outcome.set_running_or_notify_cancel()

@@ -7,73 +7,26 @@ in lockstep, where everyone waits for the result, and while there is no worker.
 
 import asyncio
 import logging
-import pickle
+import math
+import os
 import queue
-import subprocess
-import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from threading import Thread
 from typing import TypeAlias
 
 from ranweave_controller.core.events import JobResult
 from ranweave_controller.core.settings import Settings
 from ranweave_controller.service.logs import log
+from ranweave_controller.service.worker import Worker, WorkerError
 
 Work: TypeAlias = Callable[[], JobResult]
 Done: TypeAlias = Callable[[JobResult | BaseException], None]
 
 _RESPAWN_AFTER_S = 10.0
-
-
-class SearchError(Exception):
-    """A search failed in the worker. The message is its traceback."""
-
-
-class _Worker:
-    def __init__(self, settings: Settings) -> None:
-        self.started_s = time.monotonic()
-        self.ready = False
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "ranweave_controller.service.worker"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            process_group=0,  # Out of reach of Ctrl-C. It ends when its input does.
-        )
-        Thread(target=self._warm_up, args=[settings], name="worker start", daemon=True).start()
-
-    def call(self, request: Work | Settings) -> JobResult:
-        assert self.process.stdin and self.process.stdout
-        try:
-            pickle.dump(request, self.process.stdin, pickle.HIGHEST_PROTOCOL)
-            self.process.stdin.flush()
-            answer: JobResult | str = pickle.load(self.process.stdout)
-        except Exception as error:
-            self.stop()
-            raise SearchError(f"the worker process is lost: {error!r}") from None
-        if isinstance(answer, str):
-            raise SearchError(answer)
-        return answer
-
-    def stop(self) -> None:
-        self.ready = False
-        self.process.kill()
-        self.process.wait()
-        for pipe in self.process.stdin, self.process.stdout:
-            with suppress(OSError):
-                assert pipe
-                pipe.close()
-
-    def _warm_up(self, settings: Settings) -> None:
-        try:
-            self.call(settings)
-        except SearchError as error:
-            self.stop()
-            log(logging.DEBUG, "the worker process did not start", error=error)
-        else:
-            self.ready = True
-            log(logging.DEBUG, "the worker process is ready", pid=self.process.pid)
+_NICENESS = 10
 
 
 class Jobs:
@@ -81,7 +34,9 @@ class Jobs:
         self._settings = settings
         self._loop = asyncio.get_running_loop()
         self._waiting: queue.SimpleQueue[tuple[Work, Done, bool] | None] = queue.SimpleQueue()
-        self._worker: _Worker | None = None
+        self._worker: Worker | None = None
+        self._warm_worker: Worker | None = None
+        self._spawned_s = -math.inf
         self._closed = False
         Thread(target=self._run_all, name="jobs", daemon=True).start()
 
@@ -111,14 +66,29 @@ class Jobs:
             with suppress(RuntimeError):  # The loop has just closed.
                 self._loop.call_soon_threadsafe(done, outcome)
 
-    def _ready_worker(self) -> _Worker | None:
-        worker = self._worker
-        if worker and worker.process.poll() is None:
-            return worker if worker.ready else None
-        if worker is None or time.monotonic() - worker.started_s > _RESPAWN_AFTER_S:
-            if worker:
-                log(logging.WARNING, "the worker process ended", status=worker.process.returncode)
-                worker.stop()
+    def _ready_worker(self) -> Worker | None:
+        if self._worker and self._worker.process.poll() is None:
+            return self._worker if self._worker is self._warm_worker else None
+        if time.monotonic() - self._spawned_s > _RESPAWN_AFTER_S:
+            self._spawned_s = time.monotonic()
+            if self._worker:
+                self._worker.stop()
+                log(logging.WARNING, "the worker ended", status=self._worker.process.returncode)
             with suppress(OSError):
-                self._worker = _Worker(self._settings)
+                self._worker = Worker()
+                Thread(target=self._warm_up, args=[self._worker], daemon=True).start()
         return None
+
+    def _warm_up(self, worker: Worker) -> None:
+        from ranweave_controller.core.warm_up import warm_up_jobs
+
+        try:
+            worker.call(partial(os.nice, _NICENESS))
+            worker.call(partial(warm_up_jobs, self._settings))
+        except WorkerError as error:
+            worker.stop()
+            if not self._closed:
+                log(logging.WARNING, "the worker did not start", error=error)
+        else:
+            self._warm_worker = worker
+            log(logging.DEBUG, "the worker is ready", pid=worker.process.pid)

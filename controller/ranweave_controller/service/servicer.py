@@ -21,8 +21,6 @@ from ranweave_proto.v1.agent_pb2 import DESCRIPTOR, AgentMessage
 Call: TypeAlias = "grpc.aio.ServicerContext[bytes, bytes]"
 
 SERVICE_NAME: str = DESCRIPTOR.services_by_name["ControllerService"].full_name
-MAX_HELLO_WAIT_S = 10.0
-MAX_SNAPSHOT_WAIT_S = 60.0
 _GOODBYE_WAIT_S = 1.0
 _MOST_DETAIL_BYTES = 1500
 """A status travels percent-encoded in a header, and clients drop headers of over 8 KiB."""
@@ -55,8 +53,8 @@ class Servicer:
             return
         loop = asyncio.get_running_loop()
         deadlines = [
-            loop.call_later(MAX_HELLO_WAIT_S, _require_hello, stream),
-            loop.call_later(MAX_SNAPSHOT_WAIT_S, _require_snapshot, stream),
+            loop.call_later(limits.MAX_HELLO_WAIT_S, _require_hello, stream),
+            loop.call_later(limits.MAX_SNAPSHOT_WAIT_S, _require_snapshot, stream),
         ]
         try:
             self._admit(stream, call, is_over_limit)
@@ -186,10 +184,12 @@ def _follow_opening(stream: Stream, message: AgentMessage, peer: str) -> None:
 
 def _require_hello(stream: Stream) -> None:
     if stream.agent_id is None:
-        stream.refuse("DEADLINE_EXCEEDED", f"no hello within {MAX_HELLO_WAIT_S:g} s", retry=True)
+        stream.refuse(
+            "DEADLINE_EXCEEDED", f"no hello within {limits.MAX_HELLO_WAIT_S:g} s", retry=True
+        )
 
 
 def _require_snapshot(stream: Stream) -> None:
     if not stream.established:
-        detail = f"no snapshot with `last` set within {MAX_SNAPSHOT_WAIT_S:g} s"
+        detail = f"no snapshot with `last` set within {limits.MAX_SNAPSHOT_WAIT_S:g} s"
         stream.refuse("DEADLINE_EXCEEDED", detail, retry=True)

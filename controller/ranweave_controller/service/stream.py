@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import grpc
 
+from ranweave_proto import limits
 from ranweave_proto.v1.agent_pb2 import ControllerMessage, Goodbye
 
-MAX_UNSENT_BYTES = 32 * 1024 * 1024
 _BYTES_PER_ENTRY = 64
 
 
@@ -42,8 +42,8 @@ class Stream:
     def send(self, message: ControllerMessage) -> None:
         if self.status is not None:
             return
-        if self._unsent_bytes > MAX_UNSENT_BYTES:
-            detail = f"the agent has left more than {MAX_UNSENT_BYTES:,} bytes unread"
+        if self._unsent_bytes > limits.MAX_UNSENT_BYTES:
+            detail = f"the agent has left more than {limits.MAX_UNSENT_BYTES:,} bytes unread"
             self.refuse("RESOURCE_EXHAUSTED", detail, retry=True)
         else:
             self._queue(message)

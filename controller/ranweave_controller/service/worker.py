@@ -1,30 +1,72 @@
-"""The process that runs background searches: a pickle in, a pickle out, until its input ends."""
+"""A child process that calls what it is sent: a pickle in, and a pickle out."""
 
 import os
 import pickle
+import subprocess
 import sys
+import time
 import traceback
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from threading import Thread
+from typing import TypeVar
 
-_NICENESS = 10
+Result = TypeVar("Result")
+_PARENT_POLL_S = 0.5
 
 
-def _answer(request: Any) -> Any:
-    """The first request is the settings, and each later one is work."""
+class WorkerError(Exception):
+    """The work raised, and this is its traceback; or the process is lost."""
+
+
+class Worker:
+    def __init__(self) -> None:
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, str(os.getpid())],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            process_group=0,  # Out of reach of Ctrl-C. It ends when its parent does.
+        )
+
+    def call(self, work: Callable[[], Result]) -> Result:
+        assert self.process.stdin and self.process.stdout
+        result: Result
+        try:
+            pickle.dump(work, self.process.stdin, pickle.HIGHEST_PROTOCOL)
+            self.process.stdin.flush()
+            result, failure = pickle.load(self.process.stdout)
+        except Exception as error:
+            self.stop()
+            raise WorkerError(f"the worker process is lost: {error!r}") from None
+        if failure:
+            raise WorkerError(failure)
+        return result
+
+    def stop(self) -> None:
+        self.process.kill()
+        self.process.wait()
+        for pipe in self.process.stdin, self.process.stdout:
+            with suppress(OSError):
+                assert pipe
+                pipe.close()
+
+
+def _answer(work: Callable[[], object]) -> tuple[object, str | None]:
     try:
-        if callable(request):
-            return request()
-        from ranweave_controller.core.warm_up import warm_up
-
-        warm_up(request)
+        return work(), None
     except Exception:
-        return traceback.format_exc()
-    return {}
+        return None, traceback.format_exc()
 
 
-def main() -> None:
-    os.nice(_NICENESS)
+def _end_with(parent: int) -> None:
+    """The end of the input is noticed only between calls, and a compilation is a long one."""
+    while os.getppid() == parent:
+        time.sleep(_PARENT_POLL_S)
+    os._exit(0)
+
+
+def _serve(parent: int) -> None:
+    Thread(target=_end_with, args=[parent], daemon=True).start()
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # So that a stray print cannot corrupt an answer.
     with suppress(EOFError, pickle.UnpicklingError, BrokenPipeError):
@@ -35,4 +77,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    _serve(int(sys.argv[1]))

@@ -8,7 +8,8 @@ import pytest
 
 from ranweave_controller.core.settings import Settings
 from ranweave_controller.service import jobs as jobs_module
-from ranweave_controller.service.jobs import Jobs, SearchError
+from ranweave_controller.service.jobs import Jobs
+from ranweave_controller.service.worker import WorkerError
 from tests.controller.service.probe import is_running, wait_for
 from tests.controller.service.wire import eventually
 
@@ -49,11 +50,11 @@ async def test_the_worker_works_fails_dies_and_is_replaced(jobs, monkeypatch):
     assert np.array_equal(echoed, gains) and echoed.flags.writeable
 
     error = await outcome(jobs, functools.partial(operator.truediv, 1, 0))
-    assert isinstance(error, SearchError) and "ZeroDivisionError" in str(error)
+    assert isinstance(error, WorkerError) and "ZeroDivisionError" in str(error)
     assert await outcome(jobs, functools.partial(print, "noise", flush=True)) is None
     assert await outcome(jobs, os.getpid) == first
 
-    assert isinstance(await outcome(jobs, functools.partial(os._exit, 1)), SearchError)
+    assert isinstance(await outcome(jobs, functools.partial(os._exit, 1)), WorkerError)
     second = await worker_pid(jobs)
     assert second != first
     jobs.close()

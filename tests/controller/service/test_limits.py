@@ -4,7 +4,6 @@ import asyncio
 
 import grpc
 
-from ranweave_controller.service import servicer
 from ranweave_proto import limits
 from tests.controller.service.wire import METHOD, Wire, eventually, hello, report, snapshot
 
@@ -61,8 +60,8 @@ async def test_a_stream_past_the_limit_is_refused_until_another_ends(start, monk
 
 
 async def test_a_stream_that_never_finishes_opening_is_ended(start, monkeypatch):
-    monkeypatch.setattr(servicer, "MAX_HELLO_WAIT_S", 1)
-    monkeypatch.setattr(servicer, "MAX_SNAPSHOT_WAIT_S", 1.2)
+    monkeypatch.setattr(limits, "MAX_HELLO_WAIT_S", 1)
+    monkeypatch.setattr(limits, "MAX_SNAPSHOT_WAIT_S", 1.2)
     running = await start()
     prompt, mute, halting = await running.join("a", ["a"]), running.wire(), running.wire()
     await halting.send(hello("b"), snapshot(["b"], last=False))

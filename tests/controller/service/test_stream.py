@@ -1,6 +1,7 @@
 import asyncio
 
-from ranweave_controller.service.stream import MAX_UNSENT_BYTES, Stream
+from ranweave_controller.service.stream import Stream
+from ranweave_proto import limits
 from ranweave_proto.v1 import agent_pb2 as pb
 from tests.controller.service.wire import eventually
 
@@ -44,7 +45,7 @@ async def test_nothing_queued_is_written_once_leadership_may_have_lapsed():
 
 async def test_what_waits_for_an_agent_that_does_not_read_is_bounded():
     peer, size = Peer(), 1024 * 1024
-    for counter in range(MAX_UNSENT_BYTES // size + 2):
+    for counter in range(limits.MAX_UNSENT_BYTES // size + 2):
         peer.stream.send(assignment(counter, size))
     assert peer.stream.status.code == "RESOURCE_EXHAUSTED"
     peer.reads.set()
