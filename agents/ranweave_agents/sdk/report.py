@@ -1,5 +1,6 @@
 """A batch of measurements in columns, and how it is checked and cut into messages."""
 
+import functools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -92,6 +93,7 @@ class GainRows(NamedTuple):
 
     cell_ids: tuple[str, ...]
     ues: Column
+    sorted_ues: Column
     start: Column
     cell_indices: Column
     gain_db: Column
@@ -114,7 +116,7 @@ def encode(report: Report, rbs: int | None) -> tuple[list[bytes], GainRows]:
     check_range("series", report.series, (0, 2**SERIES_BITS - 1))
     check_range("age_s", report.age_s, limits.AGE_RANGE_S)
     cell_ids = tuple(report.cell_ids)
-    check_ids("each of cell_ids", cell_ids)
+    _check_cell_ids(cell_ids)
     gains = _gain_rows(report, cell_ids)
     parts = list(_gain_parts(gains))
     for key, name, bounds, per_rb in _MEASURES:
@@ -134,6 +136,11 @@ def encode(report: Report, rbs: int | None) -> tuple[list[bytes], GainRows]:
             size = len(keys[rows]) * (width + 2)
             parts.append(_Part({key: keys[rows], name: table[rows]}, size))
     return [_serialize(columns, cell_ids) for columns in _pieces(parts)], gains
+
+
+@functools.lru_cache(maxsize=16)
+def _check_cell_ids(cell_ids: tuple[str, ...]) -> None:
+    check_ids("each of cell_ids", cell_ids)
 
 
 _MEASURES = (
@@ -190,9 +197,10 @@ def _gain_rows(report: Report, cell_ids: tuple[str, ...]) -> GainRows:
         order = np.argsort(ue_ids, kind="stable")
         ue_ids, cells, gain_db = ue_ids[order], cells[order], gain_db[order]
         start = _run_starts(ue_ids)
+        ues = ue_ids[start[:-1]]
     most = (start[1:] - start[:-1]).max(initial=0)
     check_range("the number of gains of one UE", most, (0, limits.MAX_HEARD_CELLS))
-    return GainRows(cell_ids, ue_ids[start[:-1]], start, cells, gain_db)
+    return GainRows(cell_ids, ue_ids[start[:-1]], ues, start, cells, gain_db)
 
 
 def _run_starts(ue_ids: Column) -> Column:

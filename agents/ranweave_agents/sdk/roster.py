@@ -6,14 +6,11 @@ from itertools import chain
 
 from ranweave_agents.sdk import wire
 from ranweave_agents.sdk.checks import check_cell, check_ue
+from ranweave_agents.sdk.freshness import Heard, LatestReports, merged
 from ranweave_agents.sdk.outbox import BATCH_BYTES
-from ranweave_agents.sdk.report import GainRows
 from ranweave_agents.sdk.values import Cell, Downlink, Grant, Subband, Ue
 from ranweave_proto import limits
 from ranweave_proto.v1 import agent_pb2 as pb
-
-GAIN_LIFETIME_S = 3.0
-"""A snapshot leaves out a neighbour that a UE's reports have omitted for this long."""
 
 
 @dataclass(slots=True, eq=False)
@@ -32,8 +29,8 @@ class Attachment:
     arrival: bytes
     """A serialized `Ue`."""
     arrived_s: float
-    reports: dict[int, tuple[float, GainRows, int]] = field(default_factory=dict)
-    """By series: the time, the rows and this UE's place there. Only a snapshot reads them."""
+    last_heard: Heard | None = None
+    """From a report that its series has since replaced with one that omits this UE."""
     grant: Grant | None = None
     downlink: Downlink | None = None
 
@@ -42,6 +39,7 @@ class Roster:
     def __init__(self) -> None:
         self.cells: dict[str, CellState] = {}
         self.ues: dict[int, Attachment] = {}
+        self.reports = LatestReports(self._keep)
         self._arrivals = 0
 
     def add_cell(self, cell: Cell) -> pb.Cell:
@@ -93,20 +91,21 @@ class Roster:
         self.cells[attachment.cell_id].ue_ids.remove(ue_id)
         return True
 
-    def note_gains(self, gains: GainRows, series: int, measured_s: float) -> None:
-        for at, attachment in enumerate(map(self.ues.get, gains.ues.tolist())):
-            if attachment is not None:
-                reports = attachment.reports
-                if series not in reports:
-                    for other, (then_s, _, _) in list(reports.items()):
-                        if then_s < measured_s - GAIN_LIFETIME_S:
-                            del reports[other]
-                reports[series] = measured_s, gains, at
-
     def snapshot(self) -> Iterator[bytes]:
         """The cells and UEs of this moment, in chunks that are built only as they are taken."""
-        cells, ues = list(self.cells.values()), list(self.ues.values())
-        return _chunks(chain(map(_cell_entry, cells), map(_ue_entry, ues)))
+        cells, ues = list(self.cells.values()), list(self.ues.items())
+        return _chunks(chain(map(_cell_entry, cells), self._ue_entries(ues)))
+
+    def _ue_entries(self, ues: list[tuple[int, Attachment]]) -> Iterator[bytes]:
+        heard = self.reports.by_ue()
+        for ue_id, attachment in ues:
+            yield _ue_entry(attachment, heard.get(ue_id, []))
+
+    def _keep(self, ue_id: int, heard: Heard) -> None:
+        if attachment := self.ues.get(ue_id):
+            kept = attachment.last_heard
+            if kept is None or kept.measured_s <= heard.measured_s:
+                attachment.last_heard = heard
 
     def _own(self, cell_id: str) -> CellState:
         if (cell := self.cells.get(cell_id)) is None:
@@ -133,11 +132,15 @@ def _cell_entry(cell: CellState) -> bytes:
     return wire.field(pb.Snapshot.CELLS_FIELD_NUMBER, message.SerializeToString())
 
 
-def _ue_entry(attachment: Attachment) -> bytes:
+def _ue_entry(attachment: Attachment, heard: list[Heard]) -> bytes:
     ue = pb.Ue.FromString(attachment.arrival)
     ue.handover = False
-    if attachment.reports:
-        gains_db = _freshest_gains(attachment, ue)
+    if attachment.last_heard:
+        heard = [attachment.last_heard, *heard]
+    if heard:
+        arrival = attachment.arrived_s, dict(zip(ue.heard_cell_ids, ue.gain_db, strict=True))
+        reported = [(then_s, rows.of_ue(at)) for then_s, rows, at in heard]
+        gains_db = merged(attachment.cell_id, [arrival, *reported])
         ue.heard_cell_ids[:], ue.gain_db[:] = gains_db, gains_db.values()
     if (grant := attachment.grant) and grant.rb_count:
         ue.grant.ue_id, ue.grant.attachment = ue.id, ue.attachment
@@ -148,20 +151,3 @@ def _ue_entry(attachment: Attachment) -> bytes:
         ue.downlink.subbands[:] = downlink.subbands
         ue.downlink.power_offset_db = downlink.power_offset_db
     return wire.field(pb.Snapshot.UES_FIELD_NUMBER, ue.SerializeToString())
-
-
-def _freshest_gains(attachment: Attachment, ue: pb.Ue) -> dict[str, float]:
-    heard = [(attachment.arrived_s, dict(zip(ue.heard_cell_ids, ue.gain_db, strict=True)))]
-    heard += [(then_s, rows.of_ue(at)) for then_s, rows, at in attachment.reports.values()]
-    heard.sort(key=lambda measured: measured[0])
-    serving, oldest_s = attachment.cell_id, heard[-1][0] - GAIN_LIFETIME_S
-    gains_db: dict[str, float] = {}
-    for then_s, row in heard:
-        if then_s >= oldest_s:
-            gains_db |= row
-        elif serving in row:
-            gains_db[serving] = row[serving]
-    if len(gains_db) > limits.MAX_HEARD_CELLS:
-        ranked = sorted(gains_db, key=lambda cell: (cell != serving, -gains_db[cell]))
-        return {cell: gains_db[cell] for cell in ranked[: limits.MAX_HEARD_CELLS]}
-    return gains_db

@@ -108,7 +108,7 @@ class Session:
     def report(self, report: Report) -> None:
         bodies, gains = encode(report, self._rbs())
         measured_s = self._clock() - report.age_s
-        self._roster.note_gains(gains, report.series, measured_s)
+        self._roster.reports.add(report.series, measured_s, gains)
         if self._outbox:
             self.dropped_reports += self._outbox.add_report(report.series, measured_s, bodies)
 
