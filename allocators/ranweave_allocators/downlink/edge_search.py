@@ -8,14 +8,14 @@ from ranweave_allocators.arrays import Floats, Ints
 from ranweave_allocators.budget import Meter
 from ranweave_allocators.downlink import gffr, shake
 from ranweave_allocators.downlink.edge_move import edge_state, edge_value, move_space
-from ranweave_allocators.downlink.links import Links
+from ranweave_allocators.downlink.links import Links, sharing_a_user
 from ranweave_allocators.downlink.neighbours import Neighbours
 
 _SLICE = 2_000_000
 """Work between two looks at the budget."""
 _CALL_WORK = 3_000
 """What a call into a kernel costs, so that a work budget ends soon on a tiny map too."""
-_FINE, _COARSE = 1e-6, 2e-3
+_FINE, _COARSE = 1e-5, 2e-3
 """The least gain of a move, as a part of a cell's mean value: at the end, and while shaking."""
 _HOT, _COLD = 0.25, 0.02
 """The noise on a sub-band's worth, as a part of a cell's mean value on each one that it uses."""
@@ -80,18 +80,20 @@ class EdgePlan:
         links, neighbours = self.problem.links, self.problem.neighbours
         least_gain = precision * self.value / len(self._order)
         awake = np.zeros(self.problem.cells, np.bool_)
-        order, gained = self._order, 1.0
-        # Only loud neighbours are woken, so a last sweep over all has to find nothing.
-        while gained:
-            awake[order], gained = True, 0.0
+        order, affected = self._order, self._order
+        # A move wakes only loud neighbours, so all whom it affects look again until none moves.
+        while len(affected):
+            awake[affected], before_w = True, self.state.power_w.copy()
             while awake[order].any():
                 if until is not None and self._meter.progress >= until:
                     return
-                work, gain = gffr.descend(
+                work, _, place = gffr.descend(
                     links, self.state, self._move, neighbours, order, awake, least_gain, _SLICE
                 )
+                order = np.roll(order, -place)
                 self._meter.spend(work)
-                gained += gain
+            moved = (self.state.power_w != before_w).any(axis=1)
+            affected = order[sharing_a_user(links, moved)[order]]
 
     def anneal(self, until: float) -> None:
         """Sweep with falling noise, which ends no later than the budget's progress `until`."""

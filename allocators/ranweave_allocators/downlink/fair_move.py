@@ -17,7 +17,6 @@ from ranweave_allocators.downlink.fair import (
     FairState,
     capped_rate,
     settle,
-    settle_all,
 )
 from ranweave_allocators.downlink.links import Links, shift_interference
 from ranweave_allocators.downlink.neighbours import Neighbours, wake
@@ -250,7 +249,8 @@ def descend(
 ) -> int:
     """Move the awake cells of `order` until none gains `least_gain`. A move wakes the neighbours.
 
-    Returns the work. Cells that are still awake did not fit in `most_work`.
+    Returns the work. Cells that are still awake did not fit in `most_work`. Far cells may be
+    left stale.
     """
     work, busy, subbands = 0, True, len(state.share)
     while busy and work < most_work:
@@ -279,5 +279,4 @@ def descend(
                     wake(neighbours, cell, awake)
                     awake[cell] = busy = True
                     break
-    settle_all(links, state)
     return work

@@ -5,7 +5,7 @@ import numpy as np
 from ranweave_allocators.arrays import Ints
 from ranweave_allocators.budget import Meter
 from ranweave_allocators.downlink import fair_move, relax
-from ranweave_allocators.downlink.fair import FairState
+from ranweave_allocators.downlink.fair import FairState, settle_all
 from ranweave_allocators.downlink.links import Links
 from ranweave_allocators.downlink.neighbours import Neighbours, neighbours_of
 
@@ -64,12 +64,11 @@ class FairSearch:
         awake = np.isin(np.arange(len(self._cells)), awake_cells)
         while awake.any() and (to_the_end or not self._meter.done):
             order = self._rng.permutation(self._cells)
-            # Each slice ends by settling every cell, so a large map takes larger slices.
-            most_work = _SLICE + 4 * relax.step_work(self._links, len(state.share))
             work = fair_move.descend(
-                self._links, state, trial, neighbours, order, awake, self._least_gain, most_work
+                self._links, state, trial, neighbours, order, awake, self._least_gain, _SLICE
             )
             self._meter.spend(work + _CALL_WORK)
+        settle_all(self._links, state)
 
 
 def _value(state: FairState) -> float:

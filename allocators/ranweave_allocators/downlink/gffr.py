@@ -45,19 +45,20 @@ def descend(
     awake: Bools,
     least_gain: float,
     most_work: int,
-) -> tuple[int, float]:
+) -> tuple[int, float, int]:
     """Move the awake cells of `order` until none gains `least_gain`. A move wakes the neighbours.
 
-    Returns the work and the gain. Cells that are still awake did not fit in `most_work`.
+    Returns the work, the gain, and the place in `order` to go on from. Cells that are still awake
+    did not fit in `most_work`.
     """
     work, gained, busy = 0, 0.0, True
     while busy:
         busy = False
-        for cell in order:
+        for place, cell in enumerate(order):
             if not awake[cell]:
                 continue
             if work >= most_work:
-                return work, gained
+                return work, gained, place
             awake[cell] = False
             work += survey(links, state, move, cell)
             before = present_worth(links, state, move, cell)
@@ -67,4 +68,4 @@ def descend(
                 gained += present_worth(links, state, move, cell) - before
                 wake(neighbours, cell, awake)
                 busy = True
-    return work, gained
+    return work, gained, 0

@@ -140,3 +140,13 @@ def shift_interference(
         user = links.victim[link]
         shifted_w = out_w[user, subband] + rise_w * links.gain[link]
         out_w[user, subband] = max(shifted_w, links.noise_w[user] * share[subband])
+
+
+def sharing_a_user(links: Links, cells: Bools) -> Bools:
+    """The cells that serve or disturb any user that one of `cells` serves or disturbs."""
+    sender = np.repeat(np.arange(len(cells)), np.diff(links.first_link))
+    reached = cells[links.serving]
+    reached[links.victim[cells[sender]]] = True
+    sharing = np.zeros(len(cells), np.bool_)
+    sharing[sender[reached[links.victim]]] = sharing[links.serving[reached]] = True
+    return sharing

@@ -184,7 +184,7 @@ def kick(
     # The others answer first, or the kicked cell would just step back.
     for held in (True, False):
         walk.awake[cell] = not held
-        spent, gain = descend(
+        spent, gain, _ = descend(
             links, state, move, neighbours, walk.order, walk.awake, walk.least_gain, walk.most_work
         )
         work, gained = work + spent, gained + gain

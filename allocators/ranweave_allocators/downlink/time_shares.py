@@ -13,6 +13,8 @@ from ranweave_allocators.jit import leaf
 
 STARVED = 1e-9
 """Added to each throughput, so that a user with no signal at all keeps the sum finite."""
+_REACH = 1.6
+"""Sub-bands with like rates trade time in small steps. Overshooting takes fewer of them."""
 
 
 class Shares(NamedTuple):
@@ -31,8 +33,10 @@ def empty_shares(users: int, subbands: int) -> Shares:
 
 
 @leaf
-def _fill(shares: Shares, weight: Floats, first: int, last: int, subband: int) -> None:
-    """Share one sub-band in the best way, given the others: water-filling."""
+def _fill(
+    shares: Shares, weight: Floats, first: int, last: int, subband: int, reach: float
+) -> None:
+    """Water-filling: go `reach` times the way to a sub-band's best shares, given the others."""
     rate, time = shares.rate[subband], shares.time[subband]
     throughput, floor = shares.throughput, shares.floor
     # Any set of users gives a water level that is too high, or right. The present holders
@@ -40,7 +44,7 @@ def _fill(shares: Shares, weight: Floats, first: int, last: int, subband: int) -
     floors, weights, lowest = 1.0, 0.0, math.inf
     for user in range(first, last):
         throughput[user] = max(throughput[user] - time[user] * rate[user], STARVED)
-        floor[user] = throughput[user] / rate[user]
+        floor[user] = reach * throughput[user] / rate[user] + (reach - 1) * time[user]
         if floor[user] < math.inf:
             if time[user] > 0:
                 floors += floor[user]
@@ -90,10 +94,14 @@ def share_time(
         for user in range(first, last):
             shares.throughput[user] += shares.time[subband, user] * shares.rate[subband, user]
     value = utility(shares, weight, first, last)
-    for _ in range(rounds if last > first else 0):
+    reach, steady = 1.0, True
+    for done in range(rounds if last > first else 0):
         for subband in range(len(shares.rate)):
-            _fill(shares, weight, first, last, subband)
+            _fill(shares, weight, first, last, subband, reach)
         before, value = value, utility(shares, weight, first, last)
-        if value - before < tolerance:
+        if reach > 1 and value < before:
+            steady = False
+        elif value - before < tolerance:
             break
+        reach = _REACH if steady and 1 <= done < rounds - 2 else 1.0
     return value

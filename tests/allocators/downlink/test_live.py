@@ -113,3 +113,13 @@ def test_every_ue_gets_a_live_subband_within_its_cells_power(policy, rbs, ues):
     assert found.masks.any(axis=1).all()
     assert (found.power_w[gain_db.argmax(axis=1)][found.masks] > 0).all()
     assert set(found.offset_db) <= {-6, -4.77, -3, -1.77, 0, 1, 2, 3}
+
+
+def test_crowded_cells_settle_too():
+    gain_db = plain.network(0, 4, 400)
+    every = np.ones(4, bool)
+    case = {"cell_power_w": np.full(4, 40.0), "changed": every, "movable": every, "threshold": 0}
+    last = settled("fair", gain_db=gain_db, **case)
+    again = replan("fair", last, gain_db, seed=100, **case)
+    assert (again.power_w == last.power_w).all()
+    assert not again.unsettled.any()

@@ -63,7 +63,7 @@ def test_gffr_ends_where_no_cell_can_gain():
     found = plan(algorithm="gffr", budget=None)
     for cell in np.flatnonzero(found.power_w.any(axis=1)):
         plans_w = plain.with_each_row(found.power_w, cell, plain.choices(3, 0.1))
-        assert plain.edge_mbps(GAIN_DB[found.edge], plans_w).max() <= found.edge_mbps * (1 + 1e-6)
+        assert plain.edge_mbps(GAIN_DB[found.edge], plans_w).max() <= found.edge_mbps * (1 + 1e-5)
 
 
 def test_search_beats_gffr_and_more_subbands_are_no_worse():
