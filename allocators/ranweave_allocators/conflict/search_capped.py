@@ -6,20 +6,20 @@ from ranweave_allocators.arrays import Bools
 from ranweave_allocators.budget import Budget, Meter
 from ranweave_allocators.conflict.anneal import anneal, best_of_both
 from ranweave_allocators.conflict.cliques import clique_bound
-from ranweave_allocators.conflict.greedy import completed
+from ranweave_allocators.conflict.greedy import completed, random_greedy
 from ranweave_allocators.conflict.independent import HeaviestSet
 from ranweave_allocators.conflict.plain import is_plain, plain_plans
 from ranweave_allocators.conflict.problem import Outcome, Problem, reaches
 from ranweave_allocators.conflict.rounds import Steps, in_rounds
 
-_HEATS = [(0.15, 0.015), (0.6, 0.02)]
-"""One annealer for small differences of quality, and a hotter one that moves whole grants."""
+_REFINING_HEAT = (0.15, 0.015)
+_FRESH_HEAT = (0.6, 0.02)
 
 _PLAIN_SHARE = {True: 0.9, False: 0.3}
 """Of the budget, by whether the bound allows that every demand is met."""
 
 _FIRST_WORK_A_PAIR = 200
-_LEAST_WORK = 500_000
+_LEAST_WORK = 30_000
 _TURN_WORK = 300_000
 _STATES = 64
 
@@ -45,7 +45,7 @@ def search_capped(
     if reaches(problem.value(best), bound):
         return Outcome(best, bound)
 
-    annealers = [_Annealer(problem, best, heat, rng.spawn(1)[0]) for heat in _HEATS]
+    annealers = [_Annealer(problem, best, rng.spawn(1)[0], afresh=it) for it in (False, True)]
     turn_work = min(_TURN_WORK, budget.work // 200 + 1) if budget.work else _TURN_WORK
     for _ in in_rounds([annealer.steps(meter) for annealer in annealers], meter, turn_work):
         if any(reaches(annealer.value, bound) for annealer in annealers):
@@ -61,19 +61,24 @@ def reassigns(problem: Problem) -> bool:
 
 
 class _Annealer:
-    """Anneals again and again, each time for longer, and keeps the best of every part."""
+    """Anneals again and again, each time for longer, and keeps the best of every part.
+
+    It begins each run from its best plan, or else afresh and hot enough to move whole grants.
+    """
 
     def __init__(
-        self, problem: Problem, start: Bools, heat: tuple[float, float], rng: np.random.Generator
+        self, problem: Problem, start: Bools, rng: np.random.Generator, *, afresh: bool
     ) -> None:
-        self._problem, self._heat, self._rng = problem, heat, rng
+        self._problem, self._afresh, self._rng = problem, afresh, rng
         self.best, self.present, self.value = start, start.copy(), problem.value(start)
 
     def steps(self, meter: Meter) -> Steps:
-        problem = self._problem
+        problem, heat = self._problem, _FRESH_HEAT if self._afresh else _REFINING_HEAT
         work = max(_LEAST_WORK, _FIRST_WORK_A_PAIR * problem.worth.size)
         while True:
-            yield from anneal(problem, self.present, self._heat, work, meter, self._rng)
+            if self._afresh:
+                self.present = random_greedy(problem, self._rng)
+            yield from anneal(problem, self.present, heat, work, meter, self._rng)
             self._keep()
             if reassigns(problem):
                 yield from self._reassign_colors()
