@@ -120,8 +120,10 @@ def _from_table(path: Path | str, data: bytes) -> dict[str, Any]:
         fields = {column: as_id(text.names[text.code[row]]) for column, text in texts.items()}
         if rest := fields.pop("plan", ""):
             plan = summary if isinstance(summary := parse_json(rest, place), dict) else plan
-        if not any(fields.values()):
-            continue
+        if not fields[_COLUMNS[key][0]]:
+            if all(map(is_missing, fields.values())):
+                continue
+            raise UserError(f"{place}: the {_COLUMNS[key][0]} is empty")
         entry = {column: _value(column, field, place) for column, field in fields.items()}
         earlier = by_id.setdefault(fields[_COLUMNS[key][0]], entry)
         if earlier is entry or not _extend(earlier, entry):

@@ -185,6 +185,7 @@ def test_each_colouring_fault_is_found(check, plan, fault):
         ("ue,rbs\na,1\n", [], "give --rbs"),
         ("ue,rbs\na,1\n", ["--rbs", 5], "give --sinr-db"),
         ("ue,rbs\na,one\n", [], "line 2: 'one' in rbs"),
+        ("ue,rbs\n,-\n,1\n", [], "line 3: the ue is empty"),
         (uplink(), ["--colors", 3], "--colors is not for this kind of plan"),
         (uplink(), ["--rbs", 0], "rbs should be greater"),
         (uplink() | {"format": 2}, [], "upgrade ranweave"),
