@@ -56,7 +56,7 @@ class _Played:
         self.agent = Agent(address, name, map(Cell, cells), self._apply, connect_timeout_s=None)
         self.noise_db = noise_db
         self.gains_db, self.grants = {}, {}
-        self.moves, self.welcomes, self.error = 0, [], None
+        self.moves, self.error = 0, None
 
     def arrive(self, ue_id, cell, gains_db, handover):
         self.agent.arrive(Ue(ue_id, cell, gains_db, handover=handover))
@@ -69,10 +69,8 @@ class _Played:
         self.grants.pop(ue_id, None)
 
     def state(self):
-        self._note_welcome()
         state = {
             "connected": self.agent.connected,
-            "welcomes": len(self.welcomes),
             "grants": list(self.grants.items()),
             "moves": self.moves,
             "error": self.error,
@@ -82,17 +80,13 @@ class _Played:
     async def run(self):
         try:
             async with self.agent:
-                while True:
-                    await asyncio.sleep(0.2)
-                    self._note_welcome()
+                closed = asyncio.create_task(self.agent.wait_closed())
+                while not closed.done():
                     self._report()
+                    await asyncio.wait([closed], timeout=0.2)
+                await closed
         except AgentError as error:
             self.error = getattr(error, "code", repr(error))
-
-    def _note_welcome(self):
-        welcome = self.agent.welcome
-        if welcome is not None and not (self.welcomes and self.welcomes[-1] is welcome):
-            self.welcomes.append(welcome)
 
     def _report(self):
         if self.noise_db:

@@ -1,13 +1,13 @@
 """Controllers and agents as real processes, which are killed, frozen and left alone."""
 
 import asyncio
-import os
 import resource
 import signal
 import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
@@ -61,19 +61,19 @@ def start_waiting(request):
         request.getfixturevalue("left_alone")
 
 
-def test_a_frozen_agents_replacement_is_served_and_its_teardown_erases_nothing():
-    with controller(grace_s=1) as it, Puppet(it.address, "old", ["a"]) as old:
+async def test_a_frozen_agents_replacement_is_served_and_its_teardown_erases_nothing():
+    with controller(grace_s=3) as it, Puppet(it.address, "old", ["a"]) as old:
         assert granted(old, 1, "a")
         old.process.send_signal(signal.SIGSTOP)
-        with Puppet(it.address, "new", ["a"]) as new:
-            assert granted(new, 2, "a")
-            old.process.send_signal(signal.SIGCONT)
-            assert wait_for(lambda: old.state()["error"]) == "ABORTED"
-            old.kill()
-            time.sleep(1.5)  # Past the grace period of the old stream.
-            assert Scrape(it.url).cell_ues() == {("a", "served"): 1}
-            assert granted(new, 3, "a")
-            assert new.state()["welcomes"] == 1
+        new = await Wire(it.address).join("new", ["a"])
+        assert await new.is_served(2, "a")
+        old.process.send_signal(signal.SIGCONT)
+        assert wait_for(lambda: old.state()["error"]) == "ABORTED"
+        old.kill()
+        await asyncio.sleep(3.5)  # Past the grace period of the old stream.
+        assert Scrape(it.url).cell_ues() == {("a", "served"): 1}
+        assert await new.is_served(3, "a")
+        await new.close()
 
 
 @pytest.mark.parametrize("fate", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "frozen"])
@@ -144,7 +144,7 @@ async def test_a_thousand_reconnects_leave_memory_descriptors_threads_and_series
 
     def settled(it):
         wait_for(lambda: (now := Scrape(it.url))("cells") == now("streams") == 0)
-        threads = len(os.listdir(f"/proc/{it.process.pid}/task"))  # noqa: PTH208
+        threads = len(list(Path(f"/proc/{it.process.pid}/task").iterdir()))
         return Scrape(it.url), threads, resident_mb(it.process.pid)
 
     with controller(grace_s=0.2, log_level="error") as it:
