@@ -86,8 +86,10 @@ def test_pictures_are_drawn_as_png_or_svg(ranweave, gains, tmp_path):
 @pytest.mark.parametrize("objective", ["mean", "fair"])
 def test_the_picture_against_k_is_drawn(ranweave, gains, tmp_path, objective):
     flags = ["--objective", objective, "--plot-k", tmp_path / "k.svg"]
+    flags += ["--plot-cdf", tmp_path / "cdf.svg"]
     assert ranweave("subbands", gains, *QUICK, *flags).code == 0
     assert "Sub-bands, K" in (tmp_path / "k.svg").read_text()
+    assert "mathdefault" not in (tmp_path / "cdf.svg").read_text()
 
 
 @pytest.mark.parametrize(

@@ -181,7 +181,7 @@ def edge_problem(channel: Channel, edge: Bools, radio: Radio) -> edge_search.Edg
     links = links_of(channel, edge)
     links.own_gain[:] /= radio.gap
     # Cells with no edge are silent, so they are nobody's neighbour.
-    power_w = float(radio.cell_power_w) * (np.diff(links.first_user) > 0)
+    power_w = np.where(np.diff(links.first_user) > 0, float(radio.cell_power_w), 0.0)
     return edge_search.EdgeProblem(
         links,
         neighbours_of(links, power_w),

@@ -82,11 +82,12 @@ def utility(shares: Shares, weight: Floats, first: int, last: int) -> float:
 
 @leaf
 def share_time(
-    shares: Shares, weight: Floats, first: int, last: int, rounds: int, tolerance: float
+    shares: Shares, weight: Floats, first: int, last: int, rounds: int | np.int64, tolerance: float
 ) -> float:
     """Improve the shares of the users `first:last` of one cell, and return their utility.
 
-    Stops after `rounds` over the sub-bands, or once a round gains less than `tolerance`.
+    Stops after `rounds` over the sub-bands, or once a round gains less than `tolerance`. Kernels
+    pass `rounds` as np.int64, since each literal would compile this again.
     """
     for user in range(first, last):
         shares.throughput[user] = STARVED

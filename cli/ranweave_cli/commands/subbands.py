@@ -128,7 +128,7 @@ def command(
         began_s = time.perf_counter()
         plan = study.plan(budget, start_w)
         document = report.document(study, plan, time.perf_counter() - began_s, table)
-    if plan.edge.all() and edge_share != 1:
+    if plan.edge.all() and edge_share != 1 and objective is Objective.MEAN:
         say("Every pixel is edge, so the centre band serves nobody on this map.")
 
     if output is not None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -51,15 +51,13 @@ def zone_map(study: Study, plan: SubbandPlan) -> "Figure":
     span_km = np.ptp(xy_km, axis=0) + 2 * side_km
     figure = new_figure(11, float(np.clip(3.1 * span_km[1] / span_km[0], 1.5, 6)) + 1.1)
     panels = figure.subplots(1, 3, sharex=True, sharey=True)
-    size_pt = 200 * side_km / max(span_km[0], span_km[1] / 2)
-    marks = {"s": float(np.clip(size_pt, 1, 14)) ** 2, "marker": "s", "linewidths": 0}
+    size_pt = float(np.clip(200 * side_km / max(span_km[0], span_km[1] / 2), 1, 14))
+    marks: dict[str, Any] = {"s": size_pt**2, "marker": "s", "linewidths": 0}
 
     panels[0].scatter(*xy_km[~plan.edge].T, color="#cccccc", label="centre", **marks)
     panels[0].scatter(*xy_km[plan.edge].T, color=PALETTE[3], label="edge", **marks)
     panels[0].set(title="Zones", ylabel="North, km")
-    figure.legend(
-        loc="outside lower left", ncols=2, frameon=False, markerscale=8 / marks["s"] ** 0.5
-    )
+    figure.legend(loc="outside lower left", ncols=2, frameon=False, markerscale=8 / size_pt)
     shown, ours, theirs, label = _compared(study, plan)
     scale = PowerNorm(0.5, 0, float(np.percentile([ours[shown], theirs[shown]], 98)))
     for axes, mbps, title in (panels[1], theirs, "Reuse-1"), (panels[2], ours, _name(study)):
@@ -73,6 +71,8 @@ def zone_map(study: Study, plan: SubbandPlan) -> "Figure":
 
 
 def cdf(study: Study, plan: SubbandPlan) -> "Figure":
+    from matplotlib.ticker import LogLocator
+
     figure = new_figure()
     axes = figure.subplots()
     shown, _, reuse1_mbps, label = _compared(study, plan)
@@ -85,6 +85,7 @@ def cdf(study: Study, plan: SubbandPlan) -> "Figure":
     axes.ecdf(ours, weight, color=_COLOURS[study.algorithm], linewidth=2.2, label=_name(study))
     if study.objective == "fair":
         axes.set_xscale("log")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
         axes.xaxis.set_major_formatter("{x:g}")
         axes.tick_params(which="minor", labelbottom=False)
     _finish(axes, label, "Share at or below")

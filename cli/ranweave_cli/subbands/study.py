@@ -66,7 +66,7 @@ class _Cell(BaseModel, allow_inf_nan=False, coerce_numbers_to_str=True):
 
 
 class _Settings(BaseModel):
-    subbands: int | None = Field(None, ge=1)
+    subbands: int | None = Field(default=None, ge=1)
 
 
 class _Plan(BaseModel):
