@@ -17,10 +17,10 @@ from ranweave_allocators.uplink.ledger import NONE, Ledger, fits, place
 from ranweave_allocators.uplink.preference import Preference, note_strongest, prefers
 
 _QUEUED = np.dtype(
-    [("allowance", "f8"), ("received", "f8"), ("ue", "i8"), ("cell", "u4"), ("first_heard", "u4")],
+    [("allowance", "f8"), ("power", "f8"), ("start", "i8"), ("heard", "u4"), ("cell", "u4")],
     align=True,
 )
-_SLOT = np.dtype([("allowance", "f8"), ("burden", "f8")], align=True)
+_SLOT = np.dtype([("allowance", "f8"), ("burden", "f8"), ("strongest", "f8")], align=True)
 
 
 @inner
@@ -48,51 +48,57 @@ def _pressure(sums: Floats, ledger: Ledger, ue: int, is_member: float) -> float:
     return float((sums[0, cell] - is_member * signal + sums[1, cell]) / signal)
 
 
+@inner
+def _read_slot(ledger: Ledger, strongest: Floats, slots: NDArray[Any], cell: int, rb: int) -> None:
+    slots[cell].allowance, slots[cell].strongest = ledger.allowance[cell, rb], strongest[cell, rb]
+    slots[cell].burden = ledger.interference[cell, rb] + ledger.noise[cell, rb]
+
+
+@inner
+def _may_join(queued: Any, slots: NDArray[Any], cells: Ints, gains: Floats, share: float) -> bool:
+    """A quick test on one RB, which passes every UE that fits and prefers it."""
+    own = slots[queued.cell]
+    taken, drowned = own.allowance < np.inf, own.burden > queued.allowance
+    if taken | drowned | (own.strongest > share * queued.allowance):
+        return False
+    for entry in range(queued.start, queued.start + queued.heard):
+        slot, received = slots[np.uint32(cells[entry])], queued.power * gains[entry]
+        if (slot.burden + received > slot.allowance) | (received > share * slot.allowance):
+            return False
+    return True
+
+
 @leaf
 def _welsh_powell(
-    ledger: Ledger, liking: Preference, waiting: Ints, queue: NDArray[Any], slot: NDArray[Any]
+    ledger: Ledger, liking: Preference, waiting: Ints, queue: NDArray[Any], slots: NDArray[Any]
 ) -> None:
-    """`waiting` is in order of falling pressure.
+    """`waiting` is in order of falling pressure, and is used up.
 
-    Most tests fail at a UE's own cell or at the first other that hears it. What those two need is
-    copied into arrays that are read in order, which keeps a large network out of slow memory.
+    Nearly every test fails. So it is first made on `queue`, which is read in order, and on `slots`,
+    the column of the ledger for one RB. That keeps a large network out of slow memory.
     """
-    cells, left = len(ledger.holder), len(waiting)
-    slot[cells].allowance, slot[cells].burden = np.inf, 0.0  # For a UE that nobody else hears.
-    for at, ue in enumerate(waiting):
-        queued, entry = queue[at], ledger.heard_start[ue]
-        queued.ue, queued.cell, queued.first_heard, queued.received = ue, ledger.cell[ue], cells, 0
-        queued.allowance = ledger.power[ue] * ledger.own_gain[ue] / ledger.target[ue]
-        if ledger.heard_count[ue]:
-            queued.first_heard = ledger.heard_cell[entry]
-            queued.received = ledger.power[ue] * ledger.heard_gain[entry]
+    left, cells, gains = len(waiting), ledger.heard_cell, ledger.heard_gain
     for rb in range(ledger.holder.shape[1]):
-        for cell in range(cells):
-            slot[cell].allowance = ledger.allowance[cell, rb]
-            slot[cell].burden = ledger.interference[cell, rb] + ledger.noise[cell, rb]
+        for cell in range(len(slots)):
+            _read_slot(ledger, liking.strongest, slots, cell, rb)
         for any_will_do in range(2):
-            kept, share = 0, np.inf if any_will_do else liking.share
+            share = np.inf if any_will_do else liking.share
             for at in range(left):
-                queued = queue[at]
-                own, heard = slot[queued.cell], slot[queued.first_heard]
-                fails = (own.allowance < np.inf) | (own.burden > queued.allowance)
-                fails |= heard.burden + queued.received > heard.allowance
-                fails |= queued.received > share * heard.allowance
-                ue = np.int64(queued.ue)
-                if fails or not (
-                    fits(ledger, ue, rb) and (any_will_do or prefers(ledger, liking, ue, rb))
-                ):
-                    queue[kept] = queued
-                    kept += 1
+                if not _may_join(queue[at], slots, cells, gains, share):
                     continue
-                place(ledger, ue, rb)
-                note_strongest(ledger, liking.strongest, ue)
-                start, end = ledger.heard_start[ue], ledger.heard_start[ue] + ledger.heard_count[ue]
-                for entry in range(start, end + 1):
-                    cell = ledger.heard_cell[entry] if entry < end else queued.cell
-                    slot[cell].allowance = ledger.allowance[cell, rb]
-                    slot[cell].burden = ledger.interference[cell, rb] + ledger.noise[cell, rb]
-            left = kept
+                ue, start = waiting[at], queue[at].start
+                if fits(ledger, ue, rb) and (any_will_do or prefers(ledger, liking, ue, rb)):
+                    place(ledger, ue, rb)
+                    note_strongest(ledger, liking.strongest, ue)
+                    waiting[at] = NONE
+                    _read_slot(ledger, liking.strongest, slots, np.int64(queue[at].cell), rb)
+                    for entry in range(start, start + queue[at].heard):
+                        _read_slot(ledger, liking.strongest, slots, np.int64(cells[entry]), rb)
+        kept = 0
+        for at in range(left):
+            waiting[kept], queue[kept] = waiting[at], queue[at]
+            kept += waiting[at] != NONE
+        left = kept
 
 
 @leaf
@@ -197,8 +203,11 @@ def _largest_first(
 
 
 def _run_wp(ledger: Ledger, liking: Preference, waiting: Ints) -> None:
-    queue, slot = np.empty(len(waiting), _QUEUED), np.empty(len(ledger.holder) + 1, _SLOT)
-    _welsh_powell(ledger, liking, waiting, queue, slot)
+    queue = np.empty(len(waiting), _QUEUED)
+    queue["allowance"] = (ledger.power * ledger.own_gain / ledger.target)[waiting]
+    queue["power"], queue["cell"] = ledger.power[waiting], ledger.cell[waiting]
+    queue["start"], queue["heard"] = ledger.heard_start[waiting], ledger.heard_count[waiting]
+    _welsh_powell(ledger, liking, waiting.copy(), queue, np.empty(len(ledger.holder), _SLOT))
 
 
 def _run_dsat(ledger: Ledger, liking: Preference, waiting: Ints) -> None:

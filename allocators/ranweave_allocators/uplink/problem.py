@@ -1,6 +1,5 @@
 """An uplink problem, checked, and the ledger that it starts from."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -77,7 +76,7 @@ def make_problem(
         raise InputError(f"{gains.cells:,} cells of {rbs:,} RBs are more than {_MOST_SLOTS:,} RBs")
     if power not in ("fixed", "control"):
         raise InputError(f"power must be fixed or control, not {power!r}")
-    if noise_dbm is not None and not (-300 <= noise_dbm <= 100 or noise_dbm == -math.inf):
+    if noise_dbm is not None and not -300 <= noise_dbm <= 100:
         raise InputError(f"noise_dbm must be from -300 to 100, not {noise_dbm}")
 
     targets_db = per_ue("sinr_db", sinr_db, gains.rows)

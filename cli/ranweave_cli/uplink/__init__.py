@@ -1,0 +1,1 @@
+"""What the commands allocate, generate and capacity need."""
