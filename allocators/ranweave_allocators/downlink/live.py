@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ranweave_allocators.arrays import Bools, Floats, Ints
-from ranweave_allocators.downlink import fair, fair_move, gffr, relax
+from ranweave_allocators.downlink import fair, fair_move, gffr, relax, ue_power
 from ranweave_allocators.downlink.band import (
     OFFSETS_DB,
     RB_HZ,
@@ -29,7 +29,18 @@ from ranweave_allocators.downlink.neighbours import neighbours_of
 from ranweave_allocators.downlink.radio import PAPER
 from ranweave_allocators.gains import Gains
 
-__all__ = ["SUBBANDS", "THRESHOLD", "WORK", "Band", "Link", "Replan", "layout", "replan", "warm_up"]
+__all__ = [
+    "LINKS",
+    "SUBBANDS",
+    "THRESHOLD",
+    "WORK",
+    "Band",
+    "Link",
+    "Replan",
+    "layout",
+    "replan",
+    "warm_up",
+]
 
 SUBBANDS = 12
 THRESHOLD = 0.02
@@ -37,14 +48,14 @@ WORK = 5_000_000
 
 _EDGE_STAYS = 1.25
 """An edge UE stays one while it is among this multiple of the edge share."""
-_MASK_STAYS = 0.7
-"""A sub-band stays in a mask down to this part of what it needed to get in."""
 _UNHEARD_DENSITY = 0.35
 """Of reuse-1's power, about what a cell sends under `fair`, and so what unheard cells do."""
 _UNPLANNED = 0.25
 """With this part of the cells still on reuse-1, all are planned afresh, together."""
 _LEAST_GAIN = 5e-3
 """Smaller gains are within the error of the time shares, and could go round in circles."""
+_LEAST_RATE = 0.05
+"""In bit/s/Hz. A UE that is all but out of reach counts for no more than one at this rate."""
 _FEWEST_STEPS, _MOST_STEPS = 12, 40
 
 
@@ -58,9 +69,19 @@ class Link:
     noise_w_per_hz: float = PAPER.noise_w / (PAPER.bandwidth_mhz * 1e6)
     suits: float = 0.5
     """Under `fair`, a sub-band enters a UE's mask at this part of the UE's best rate for price."""
+    stays: float = 0.7
+    """It stays there down to this part of what it needed to get in."""
+    power_by_ue: bool = False
+    """Under `fair`, each UE has one power offset on all its sub-bands."""
+    tilt: float = 0.0
+    """Under `fair`, a UE counts as its throughput under reuse-1 to the power of minus this."""
 
 
 SHANNON = Link()
+LTE = Link(sinr_gap_db=6.0, rate_cap=4.7, suits=0.95, stays=0.9, power_by_ue=True, tilt=0.25)
+"""The gap and cap follow ns-3's link adaptation, which tops out at 20 dB. Masks are narrow, because
+one modulation serves all of a UE's RBs, and its worst sub-band sets that."""
+LINKS = {"shannon": SHANNON, "lte": LTE}
 
 
 class Replan(NamedTuple):
@@ -123,7 +144,10 @@ def replan(
     if previous_masks is None:
         previous_masks = np.zeros((ues, band.subbands), np.bool_)
     was_edge = previous_masks.any(axis=1) & ~previous_masks[:, 0] & band.centre
-    edge = _edge_ues(pilot_sinr(channel, cell_power_w), edge_share, was_edge)
+    pilot = pilot_sinr(channel, cell_power_w)
+    edge = _edge_ues(pilot, edge_share, was_edge)
+    if link.tilt and policy == "fair" and ues:
+        channel = channel._replace(weight=_weights(pilot, serving, link))
     if unheard_w is not None and policy == "fair":
         channel = channel._replace(noise_w=noise_w - (1 - _UNHEARD_DENSITY) * unheard_w)
 
@@ -136,16 +160,15 @@ def replan(
     job = _Round(channel, band, cell_power_w, order, awake, float(threshold), int(work), rng)
     power_w = np.array(power_w, np.float64, order="C")
     if policy == "fair":
-        power_w, masks, use = _fair(job, power_w, previous_masks, link)
+        power_w, masks, density = _fair(job, power_w, previous_masks, link)
     else:
         if band.centre:
             power_w = _gffr(job, power_w, edge, link)
         masks = _zone_masks(power_w[serving] > 0, edge)
-        use = masks * share
+        density = _mean_density(job, power_w, masks * share)
 
-    with np.errstate(divide="ignore", invalid="ignore"):
-        density = np.nan_to_num(power_w / band.flat_power_w(cell_power_w))[serving]
-        offset_db = 10 * np.log10((use * density).sum(axis=1) / use.sum(axis=1))
+    with np.errstate(divide="ignore"):
+        offset_db = 10 * np.log10(density)
     rates = np.log2(1 + sinr(channel, power_w, share)[edge]) * band.rb_count * (RB_HZ / 1e6)
     unsettled = np.zeros(gains.cells, np.bool_)
     unsettled[order] = awake[order]
@@ -167,10 +190,25 @@ def _edge_ues(pilot: Floats, edge_share: float, was_edge: Bools) -> Bools:
     return edge
 
 
+def _weights(pilot: Floats, serving: Ints, link: Link) -> Floats:
+    """They rest on reuse-1 and not on the plan, so that a plan cannot chase its own weights."""
+    rate = np.log2(1 + pilot / 10 ** (link.sinr_gap_db / 10)).clip(_LEAST_RATE, link.rate_cap)
+    weight: Floats = (rate / np.bincount(serving)[serving]) ** -link.tilt
+    return weight / float(weight.mean())
+
+
+def _mean_density(job: _Round, power_w: Floats, use: Floats) -> Floats:
+    """By UE, over the sub-bands that it uses, and relative to reuse-1."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        density = np.nan_to_num(power_w / job.band.flat_power_w(job.cell_power_w))
+        mean: Floats = (use * density[job.channel.serving]).sum(axis=1) / use.sum(axis=1)
+    return mean
+
+
 def _fair(
     job: _Round, power_w: Floats, previous_masks: Bools, link: Link
 ) -> tuple[Floats, Bools, Floats]:
-    """The new powers, the masks, and each UE's use of each sub-band."""
+    """The new powers, the masks, and each UE's power density relative to reuse-1."""
     share, order = job.band.share, job.order
     level = fair.nearest_levels(power_w, job.cell_power_w, share)
     power_w[order] = fair.powers_of(level, job.cell_power_w, share)[order]
@@ -189,18 +227,23 @@ def _fair(
         # Shares are not unique. Solved afresh, they are those that the next round will find.
         power_w[order] = fair.powers_of(state.level, job.cell_power_w, share)[order]
         state = fair.fair_state(links, power_w, job.cell_power_w, share, gap, link.rate_cap)
+    if link.power_by_ue:
+        ue_level = ue_power.choose_levels(links, state, previous_masks[links.row])
 
     # A sub-band's price is the most that a UE of the cell gains from it. A UE's best buys are 1.
-    worth = (state.shares.rate / state.shares.throughput).T
+    worth = (state.shares.rate * (links.weight / state.shares.throughput)).T
     price = np.zeros_like(power_w)
     serves = np.diff(links.first_user) > 0
     price[serves] = np.maximum.reduceat(worth, links.first_user[:-1][serves])
     buy, use = np.empty_like(worth, order="C"), np.empty_like(worth, order="C")
     buy[links.row] = worth / np.maximum(price[links.serving], 1e-300)
     use[links.row] = state.shares.time.T * share
-    needed = link.suits * np.where(previous_masks, _MASK_STAYS, 1.0)
+    needed = link.suits * np.where(previous_masks, link.stays, 1.0)
     masks = buy >= needed * buy.max(axis=1, keepdims=True)
-    return power_w, masks, use
+    density = _mean_density(job, power_w, use)
+    if link.power_by_ue:
+        density[links.row] = fair.DENSITY[ue_level]
+    return power_w, masks, density
 
 
 def _plan_afresh(
@@ -263,7 +306,7 @@ def _zone_masks(live: Bools, edge: Bools) -> Bools:
     return masks
 
 
-def warm_up(*policies: Policy) -> None:
+def warm_up(*policies: Policy, link: Link = SHANNON) -> None:
     """Compile the kernels of these policies, or of both, so that no real round waits for that."""
     gains = Gains.from_dense([[-100.0, -103.0], [-103.0, -100.0]])
     cell_power_w, every = np.full(2, PAPER.cell_power_w), np.ones(2, np.bool_)
@@ -278,4 +321,5 @@ def warm_up(*policies: Policy) -> None:
             cell_power_w=cell_power_w,
             changed=every,
             movable=every,
+            link=link,
         )

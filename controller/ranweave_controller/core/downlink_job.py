@@ -47,7 +47,8 @@ def band_of(settings: Settings) -> Band:
 def replan(
     users: Users, cells: Cells, settings: Settings, floors: FloorState | None, seed: int
 ) -> JobResult:
-    gains, band, link = _gains(users, len(cells.owned)), band_of(settings), downlink.Link()
+    gains, band = _gains(users, len(cells.owned)), band_of(settings)
+    link = downlink.LINKS[settings.downlink_link]
     power_w, movable, extras = cells.power_w, cells.movable, {}
     if settings.downlink in ("matrix", "off"):
         on = np.ones_like(power_w, np.bool_)

@@ -55,6 +55,9 @@ class Settings(BaseModel):
     subbands: int | None = Field(
         None, ge=1, lt=limits.MAX_SUBBANDS, description="Downlink sub-bands."
     )
+    downlink_link: Literal["shannon", "lte"] = Field(
+        "shannon", description="`lte` plans for LTE's rates, and one power offset for each UE."
+    )
     downlink_interval_s: float = Field(0.5, gt=0, description="Least time between replans.")
     downlink_threshold: float | None = Field(
         None, ge=0, description="Gain that a cell's move must clear."

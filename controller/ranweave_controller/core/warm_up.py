@@ -26,7 +26,8 @@ def warm_up_jobs(settings: Settings) -> None:
         propose.warm_up(settings.uplink, settings.power == "control")
     if settings.downlink == "matrix":
         warm_up_floors()
-    downlink.warm_up("fair" if settings.downlink == "fair" else "gffr")
+    link = downlink.LINKS[settings.downlink_link]
+    downlink.warm_up("fair" if settings.downlink == "fair" else "gffr", link=link)
 
 
 def warm_up_loop() -> None:
