@@ -11,6 +11,7 @@ import numpy as np
 from ranweave_agents import Agent, Assignment, Cell, Report, Ue
 from ranweave_agents.sim.cells import Cells
 from ranweave_agents.sim.measuring import Instruments
+from ranweave_agents.sim.scenario import ScenarioError
 from ranweave_agents.sim.score import Score
 from ranweave_agents.sim.shared_air import SharedAir
 from ranweave_agents.sim.traffic import LOOKAHEAD_S
@@ -231,7 +232,10 @@ class Fleet:
     def _attach(self, slot: int, ue: Ue) -> None:
         agent = int(self._agent_of_cell[self.world.ues.serving[slot]])
         self._slot_of[ue.id], self._agent_of_slot[slot], self._last_rb[slot] = slot, agent, -1
-        self.agents[agent].arrive(ue)
+        try:
+            self.agents[agent].arrive(ue)
+        except ValueError as error:  # Such as a full cell, or a table's demand wider than the band.
+            raise ScenarioError(f"a UE cannot attach: {error}") from error
 
     def _detach(self, slot: int, *, depart: bool) -> None:
         agent, self._agent_of_slot[slot] = self._agent_of_slot[slot], ELSEWHERE

@@ -18,7 +18,7 @@ from ranweave_agents.sim.cells import Switching
 from ranweave_agents.sim.coverage import Coverage
 from ranweave_agents.sim.fleet import Fleet, describe_cell
 from ranweave_agents.sim.pacing import RealTime, Run, finish, in_lockstep, score_slowly
-from ranweave_agents.sim.scenario import Scenario
+from ranweave_agents.sim.scenario import Scenario, ScenarioError
 from ranweave_agents.sim.shared_air import SharedAir, fingerprint
 from ranweave_agents.sim.units import Ints
 from ranweave_agents.sim.world import World
@@ -122,8 +122,8 @@ class Simulation:
         on = Switching(scenario.sites, len(cells), scenario.seed).on_at(0.0)
         for stream in self._streams:
             up = stream.cells[on[stream.cells]].tolist()
-            self.agents.append(
-                Agent(
+            try:
+                agent = Agent(
                     stream.controller,
                     stream.agent_id,
                     [describe_cell(cells, cell, scenario.rbs) for cell in up],
@@ -132,8 +132,10 @@ class Simulation:
                     tls=self._tls,
                     connect_timeout_s=self._connect_timeout_s,
                 )
-            )
-            await self.agents[-1].start()
+            except ValueError as error:
+                raise ScenarioError(f"agent {stream.agent_id} cannot start: {error}") from None
+            self.agents.append(agent)
+            await agent.start()
 
     async def _build_fleet(self, stack: AsyncExitStack) -> tuple[Fleet, SharedAir | None]:
         """A large world takes seconds to build, and the streams must be answered meanwhile."""

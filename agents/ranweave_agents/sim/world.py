@@ -39,8 +39,14 @@ def require_fit(scenario: Scenario, coverage: Coverage, rbs: int | None) -> None
             "UEs that move, or whose cells come and go, hand over to the strongest cell: "
             "set radio.serving=strongest"
         )
+    if (scenario.ues.count or 0) > limits.MAX_UES_PER_CELL * len(coverage.cells):
+        raise ScenarioError(f"a cell takes at most {limits.MAX_UES_PER_CELL:,} UEs: add cells")
+    if rbs is None:
+        return
+    if (widest := max(it.rbs for it in scenario.ues.classes)) > rbs:
+        raise ScenarioError(f"a class of UEs asks for {widest} RBs, and the band has {rbs}")
     for it in scenario.interferers:
-        if rbs is not None and it.first_rb + it.rbs > rbs:
+        if it.first_rb + it.rbs > rbs:
             raise ScenarioError(
                 f"an interferer on RBs {it.first_rb} to {it.first_rb + it.rbs - 1} "
                 f"lies outside the band of {rbs} RBs"

@@ -71,9 +71,7 @@ def command(
 
     Flags override the scenario. Its `[controller]` table is for `ranweave simulate` alone.
     """
-    import numpy as np
-
-    from ranweave_agents.sim.simulation import Sharing, Simulation
+    from ranweave_agents.sim.simulation import Sharing, Simulation, Stream
     from ranweave_cli.simulation import networks, running, scenarios
 
     index, shards = _parse_shard(shard, air, partition, lockstep)
@@ -89,12 +87,12 @@ def command(
     coverage = networks.coverage_of(scenario, gains, sites, cells, table)
     generated = shard is not None and gains is None and sites is None
     shard_of_cell = networks.shards_of(coverage, shards, partition, generated=generated)
-    own = np.flatnonzero(shard_of_cell == index)
+    own = networks.agents_of(coverage, shard_of_cell, index, agents)
 
     simulation = Simulation(
         scenario,
         coverage,
-        networks.streams_of(coverage, own, agents, f"sim-{index}", addresses),
+        [Stream(*agent, addresses) for agent in own.items()],
         lockstep=lockstep,
         endless="duration_s" not in scenario.model_fields_set,
         tls=tls,

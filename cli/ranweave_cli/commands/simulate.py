@@ -59,9 +59,7 @@ def command(
 
     Flags override the scenario. `--set` also takes the controller's settings.
     """
-    import numpy as np
-
-    from ranweave_agents.sim.simulation import Simulation
+    from ranweave_agents.sim.simulation import Simulation, Stream
     from ranweave_cli.local_controller import local_controller
     from ranweave_cli.simulation import networks, running, scenarios
 
@@ -75,6 +73,9 @@ def command(
         raise UserError(f"warm_up_s leaves nothing of the run's {scenario.duration_s:g} s")
     coverage = networks.coverage_of(scenario, gains, sites, cells, table)
     region_of_cell = networks.regions_of(coverage, regions, scenario.seed)
+    parts = [
+        networks.agents_of(coverage, region_of_cell, region, agents) for region in range(regions)
+    ]
 
     with ExitStack() as stack:
         controllers, streams = [], []
@@ -90,10 +91,7 @@ def command(
                 whose = "The live page" if regions == 1 else f"Region {region}'s page"
                 say(f"{whose} is at {controller.url}")
             controllers.append(controller)
-            own = np.flatnonzero(region_of_cell == region)
-            streams += networks.streams_of(
-                coverage, own, agents, f"sim-{region}", [controller.address]
-            )
+            streams += [Stream(*agent, [controller.address]) for agent in parts[region].items()]
 
         def check() -> None:
             for controller in controllers:

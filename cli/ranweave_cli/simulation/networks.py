@@ -11,7 +11,6 @@ from ranweave_agents.sim.cells import Antennas, Cells
 from ranweave_agents.sim.coverage import Coverage, MeasuredCoverage, Survey
 from ranweave_agents.sim.propagation import ModelledCoverage, masts_of
 from ranweave_agents.sim.scenario import Scenario, ScenarioError
-from ranweave_agents.sim.simulation import Stream
 from ranweave_agents.sim.units import Ints
 from ranweave_agents.sim.world import require_fit
 from ranweave_cli.errors import UserError
@@ -134,15 +133,14 @@ def shards_of(coverage: Coverage, shards: int, partition: Path | None, *, genera
     return shard_of_cell
 
 
-def streams_of(
-    coverage: Coverage, cells: Ints, agents: int, name: str, controller: Sequence[str]
-) -> list[Stream]:
+def agents_of(coverage: Coverage, part_of_cell: Ints, part: int, agents: int) -> dict[str, Ints]:
+    """The cells of each agent of one region or shard, by the agent's id."""
+    cells = np.flatnonzero(part_of_cell == part)
     if agents > min(len(cells), limits.MAX_STREAMS):
         raise UserError(
             f"--agents {agents} is too many for {counted(len(cells), 'cell')}: "
             f"each needs a cell, and a controller takes {limits.MAX_STREAMS:,}"
         )
     if agents == 1:
-        return [Stream(name, cells, controller)]
-    parts = coverage.cells.split(cells, agents)
-    return [Stream(f"{name}-{index}", part, controller) for index, part in enumerate(parts)]
+        return {f"sim-{part}": cells}
+    return {f"sim-{part}-{at}": own for at, own in enumerate(coverage.cells.split(cells, agents))}

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from ranweave_agents import Subband
+from ranweave_agents.sim.downlink import fair_throughput
+from tests.agents.sim.worlds import dense_gain, peopled_world, result_of
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_time_shares_reach_the_proportionally_fair_optimum(seed):
+    rng = np.random.default_rng(seed)
+    rate = (
+        rng.uniform(0.1, 6, (5, 4)) * (rng.random((5, 4)) < 0.7) + np.eye(5, 4, -1) + np.eye(5, 4)
+    )
+    best = minimize(
+        lambda time: -np.log((time.reshape(5, 4) * rate).sum(axis=1) + 1e-12).sum(),
+        np.full(20, 0.2),
+        bounds=[(0, 1)] * 20,
+        constraints={"type": "eq", "fun": lambda time: time.reshape(5, 4).sum(axis=0) - 1},
+        tol=1e-10,
+    )
+    # A second cell, whose only UE has nothing, must not disturb the first.
+    got = result_of(fair_throughput(np.vstack([rate, np.zeros(4)]), np.array([3] * 5 + [8])))
+    np.testing.assert_allclose(got[:5], (best.x.reshape(5, 4) * rate).sum(axis=1), rtol=0.02)
+    assert got[5] == 0
+
+
+def test_without_a_plan_every_ue_gets_reuse_1():
+    world, slots = peopled_world(sites={"cells": 7})
+    rates = result_of(world.downlink.rates(slots))
+    np.testing.assert_allclose(rates.shared, rates.reuse1_shared, rtol=1e-4)
+    np.testing.assert_allclose(rates.alone, rates.reuse1_alone, rtol=1e-4)
+
+
+def test_rates_follow_the_powers_and_masks_on_air():
+    world, slots = peopled_world(sites={"cells": 3}, ues={"count": 12})
+    slots = slots[np.argsort(world.ues.serving[slots], kind="stable")]
+    power_w = np.array([[20.0, 0, 5], [0, 30, 5], [10, 10, 0]])
+    for cell, row in enumerate(power_w):
+        world.downlink.plan(cell, [Subband(4 * k, 4, 2 * k, 2, w) for k, w in enumerate(row)])
+    masks = [(), (0,), (1,), (0, 2)] * 3
+    for slot, mask in zip(slots, masks, strict=True):
+        world.downlink.restrict(slot, mask)
+
+    expected, noise_w = [], 4 * 10 ** (-121 / 10 - 3)
+    for gain, cell, mask in zip(
+        dense_gain(world, slots), world.ues.serving[slots], masks, strict=True
+    ):
+        signal_w = gain[cell] * power_w[cell]
+        sinr = signal_w / (np.delete(gain, cell) @ np.delete(power_w, cell, axis=0) + noise_w)
+        usable = [k for k in mask if power_w[cell, k]] or [0, 1, 2]
+        expected.append(4 * 0.18 * np.log2(1 + sinr[usable]).sum())
+    np.testing.assert_allclose(result_of(world.downlink.rates(slots)).alone, expected, rtol=1e-4)
