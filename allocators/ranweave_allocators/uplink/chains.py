@@ -9,10 +9,9 @@ import math
 import numpy as np
 
 from ranweave_allocators.arrays import Bools, Ints
-from ranweave_allocators.jit import leaf
+from ranweave_allocators.jit import inner, leaf, wide
 from ranweave_allocators.uplink.ejection import cheapest_rb, price_of
 from ranweave_allocators.uplink.grants import commit, power_at, roll_back, take
-from ranweave_allocators.uplink.inner import inner
 from ranweave_allocators.uplink.ledger import NONE, Ledger
 from ranweave_allocators.uplink.market import (
     CHANGED,
@@ -84,17 +83,17 @@ def _chain(
     preempts = first_rb != NONE
     while count[WAITING]:
         count[WAITING] -= 1
-        mover = np.int64(lists[WAITING, count[WAITING]])
+        mover = wide(lists[WAITING, count[WAITING]])
         ue, aim = market.ues[mover], 1.0
         may_be_lost = preempts and ue.level < level
         limit = _ANY_PRICE if ejections < most_moves and not may_be_lost else 0.0
-        rb = cheapest_rb(market, ue, limit, _TRIES * np.int64(first_rb == NONE))
+        rb = cheapest_rb(market, ue, limit, _TRIES * wide(first_rb == NONE))
         if first_rb != NONE:
             limit = _ANY_PRICE if most_moves else _PEER_PRICE / 2
-            rb = first_rb if price_of(market, ue, first_rb, limit) < math.inf else NONE
+            rb = first_rb if price_of(market, ue, wide(first_rb), limit) < math.inf else NONE
             first_rb = NONE
         elif rb != NONE and count[EJECTED] == 0:
-            rb, aim = _snuggest(ledger, market, mover, rb, margin)
+            rb, aim = _snuggest(ledger, market, mover, wide(rb), margin)
         elif preempts:
             ejections += 1
         else:
@@ -102,7 +101,7 @@ def _chain(
             ejections += count[EJECTED]
             if ejections > most_moves:
                 return math.inf
-        if rb == NONE or not take(ledger, market, mover, rb, aim):
+        if rb == NONE or not take(ledger, market, mover, wide(rb), aim):
             if not may_be_lost:
                 return math.inf
             lost += math.exp(min(7.0 * ue.level, 600.0))
@@ -137,7 +136,7 @@ def _admit_each(
             for trial in range(0 if preempts else rbs, rbs + 1):
                 count[RANDOM] = random
                 lost = _chain(
-                    ledger, market, blocked[at], trial if trial < rbs else best, moves, margin
+                    ledger, market, blocked[at], wide(trial if trial < rbs else best), moves, margin
                 )
                 if trial == rbs and lost < math.inf:
                     commit(market)

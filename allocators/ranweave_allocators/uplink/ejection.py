@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ranweave_allocators.uplink.inner import inner
+from ranweave_allocators.jit import inner, wide
 from ranweave_allocators.uplink.ledger import NONE
 from ranweave_allocators.uplink.market import (
     EJECTED,
@@ -60,7 +60,7 @@ def _score_rbs(market: Market, ue: Any) -> None:
             for later in range(rb + 1, min(rb + ue.width, rbs)):
                 scratch[SCORE, rb] += scratch[SCORE, later]
                 scratch[POWER, rb] = max(scratch[POWER, rb], scratch[POWER, later])
-    offset = np.uint32(draw(market.count, JITTERS))
+    offset = np.uint32(draw(market.count, wide(JITTERS)))
     for rb in range(rbs):
         jitter = scratch[JITTER, offset + np.uint32(rb)] * np.float32(0.5)
         scratch[SCORE, rb] += jitter * (scratch[SCORE, rb] + np.float32(1))
@@ -130,7 +130,7 @@ def price_of(market: Market, ue: Any, first_rb: int, limit: float) -> float:
             found = min(found + (breach.excess > 0), last)
 
     count[EJECTED] = 0
-    total, own_rb, mended = 0.0, np.int64(first_rb), 0
+    total, own_rb, mended = 0.0, wide(first_rb), 0
     while True:
         while own_rb < end_rb and market.holder[ue.cell, own_rb] == NONE:
             own_rb += 1
@@ -183,5 +183,5 @@ def cheapest_rb(market: Market, ue: Any, limit: float, tries: int) -> int:
             if price == 0:
                 break
     if best not in (NONE, listed):
-        price_of(market, ue, best, math.inf)
+        price_of(market, ue, wide(best), math.inf)
     return best

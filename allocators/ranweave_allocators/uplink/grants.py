@@ -3,10 +3,8 @@
 import math
 from typing import Any
 
-import numpy as np
-
+from ranweave_allocators.jit import inner, wide
 from ranweave_allocators.uplink.ejection import SAFE
-from ranweave_allocators.uplink.inner import inner
 from ranweave_allocators.uplink.ledger import NONE, Ledger, lift, place
 from ranweave_allocators.uplink.market import (
     CHANGED,
@@ -81,7 +79,7 @@ def take(ledger: Ledger, market: Market, index: int, first_rb: int, margin: floa
         market.ues[other].left_rb = market.ues[other].first_rb
         lists[WAITING, count[WAITING]] = other
         count[WAITING] += 1
-        _regrant(ledger, market, np.int64(other), first_rb, 0.0)
+        _regrant(ledger, market, wide(other), first_rb, 0.0)
     power = power_at(market, ledger.allowance, market.ues[index], first_rb, margin)
     if power > 0:
         _regrant(ledger, market, index, first_rb, power)
@@ -101,10 +99,10 @@ def roll_back(ledger: Ledger, market: Market) -> None:
     """Return to the last commit."""
     changed = market.count[CHANGED]
     for at in range(2 * changed):  # All leave before any returns.
-        index = np.int64(market.lists[CHANGED, at % changed])
+        index = wide(market.lists[CHANGED, at % changed])
         ue = market.ues[index]
         if (ue.first_rb if at < changed else ue.kept_rb) != NONE:
-            _regrant(ledger, market, index, np.int64(ue.kept_rb), ue.kept_power)
+            _regrant(ledger, market, index, wide(ue.kept_rb), ue.kept_power)
         ue.left_rb, ue.is_changed = NONE, at < changed
         if at >= changed:
             ue.power = ledger.power[index] = ue.kept_power

@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ranweave_allocators.arrays import Bools, Floats, Ints
-from ranweave_allocators.jit import leaf
-from ranweave_allocators.uplink.inner import inner
+from ranweave_allocators.jit import inner, leaf, wide
 from ranweave_allocators.uplink.ledger import NONE, Ledger, fits, place
 from ranweave_allocators.uplink.preference import Preference, note_strongest, prefers
 
@@ -91,9 +90,9 @@ def _welsh_powell(
                     place(ledger, ue, rb)
                     note_strongest(ledger, liking.strongest, ue)
                     waiting[at] = NONE
-                    _read_slot(ledger, liking.strongest, slots, np.int64(queue[at].cell), rb)
+                    _read_slot(ledger, liking.strongest, slots, wide(queue[at].cell), rb)
                     for entry in range(start, start + queue[at].heard):
-                        _read_slot(ledger, liking.strongest, slots, np.int64(cells[entry]), rb)
+                        _read_slot(ledger, liking.strongest, slots, wide(cells[entry]), rb)
         kept = 0
         for at in range(left):
             waiting[kept], queue[kept] = waiting[at], queue[at]
@@ -141,7 +140,7 @@ def _dsatur(
                 break
             if available[rb, best] and first_rb == NONE:
                 first_rb = rb
-        place(ledger, best, first_rb)
+        place(ledger, best, wide(first_rb))
         note_strongest(ledger, liking.strongest, best)
         end_rb, choices[best] = first_rb + ledger.width[best], 0
 
@@ -176,7 +175,7 @@ def _largest_first(
     pool, keen, shut_out, sums = lists[0], lists[1], sets[0], sets[1]
     for rb in range(ledger.holder.shape[1]):
         _clear(shut_out)
-        left, first = 0, True
+        left = placed = 0
         for ue in waiting:
             pool[left] = ue
             left += ledger.first_rb[ue] == NONE
@@ -196,10 +195,10 @@ def _largest_first(
             if left == 0:
                 break
             choice = keen[:keen_count] if keen_count else pool[:left]
-            best = _next_of_class(ledger, choice, shut_out, sums, first)
+            best = _next_of_class(ledger, choice, shut_out, sums, placed == 0)
             place(ledger, best, rb)
             note_strongest(ledger, liking.strongest, best)
-            first = False
+            placed += 1
 
 
 def _run_wp(ledger: Ledger, liking: Preference, waiting: Ints) -> None:

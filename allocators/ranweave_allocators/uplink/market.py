@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ranweave_allocators.arrays import Bools, Floats, Ints
-from ranweave_allocators.uplink.inner import inner
+from ranweave_allocators.jit import inner
 from ranweave_allocators.uplink.ledger import NONE, Ledger
 from ranweave_allocators.uplink.power import MAX_POWER_MW, MIN_POWER_MW
 from ranweave_allocators.uplink.rows import heard_entries

@@ -2,7 +2,7 @@
 
 import math
 
-from ranweave_allocators.uplink.inner import inner
+from ranweave_allocators.jit import inner
 from ranweave_allocators.uplink.ledger import NONE, Ledger
 
 

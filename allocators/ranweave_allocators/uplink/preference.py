@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ranweave_allocators.arrays import Floats, Ints
-from ranweave_allocators.jit import leaf
-from ranweave_allocators.uplink.inner import inner
+from ranweave_allocators.jit import inner, leaf
 from ranweave_allocators.uplink.ledger import NONE, Ledger, allowance_of
 
 STEPS = tuple(step / 10 for step in range(11))

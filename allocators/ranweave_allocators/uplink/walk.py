@@ -12,10 +12,9 @@ import numpy as np
 
 from ranweave_allocators.arrays import Bools, Ints
 from ranweave_allocators.budget import Meter
-from ranweave_allocators.jit import leaf
+from ranweave_allocators.jit import inner, leaf, wide
 from ranweave_allocators.uplink.ejection import cheapest_rb
 from ranweave_allocators.uplink.grants import commit, take
-from ranweave_allocators.uplink.inner import inner
 from ranweave_allocators.uplink.ledger import NONE, Ledger
 from ranweave_allocators.uplink.market import (
     AGED,
@@ -58,11 +57,11 @@ def _steps(ledger: Ledger, market: Market, blocked: Ints, decay: float, touches:
     stop, fresh = count[TOUCHES] + touches, 0  # The last `fresh` in the list were just ejected.
     while count[TOUCHES] < stop and _is_better(blocked, _FLOOR, _BEST):
         last = count[WAITING] - 1
-        follows = fresh > 0 and draw(count, 100) < _FOLLOW_PERCENT
+        follows = fresh > 0 and draw(count, wide(100)) < _FOLLOW_PERCENT
         at = last if follows else draw(count, last + 1)
-        index = np.int64(lists[WAITING, at])
+        index = wide(lists[WAITING, at])
         ue = ues[index]
-        rb = cheapest_rb(market, ue, ue.price, _TRIES)
+        rb = cheapest_rb(market, ue, ue.price, wide(_TRIES))
         worth = 1 << 3 * min(ue.level, 8)
         if rb == NONE or count[EJECTED] > 0:
             ue.price = min(ue.price + _RISE * worth, _CEILING * worth)
@@ -75,7 +74,7 @@ def _steps(ledger: Ledger, market: Market, blocked: Ints, decay: float, touches:
 
         for ejected in range(count[EJECTED]):
             blocked[_NOW, ues[lists[EJECTED, ejected]].level] += 1
-        if take(ledger, market, index, rb, 1.0):
+        if take(ledger, market, index, wide(rb), 1.0):
             blocked[_NOW, ue.level] -= 1
             count[WAITING] -= 1
             lists[WAITING, at] = lists[WAITING, count[WAITING]]
