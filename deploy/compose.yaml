@@ -16,6 +16,7 @@ x-agents: &agents
   environment:
     RANWEAVE_CONTROLLER: controller:50051
     RANWEAVE_TLS: /certs
+  entrypoint: [ranweave, agents, --air, /air, --http, "0.0.0.0:8080", --connect-timeout, "0"]
   healthcheck: {disable: true}
   depends_on:
     controller: {condition: service_healthy}
@@ -60,15 +61,15 @@ services:
   # Three shards of one city. They hear each other's UEs through the volume `air`.
   agents-0:
     <<: *agents
-    command: [agents, "${SCENARIO:-city}", --shard, 0/3, --air, /air, --http, "0.0.0.0:8080"]
+    command: ["${SCENARIO:-city}", --shard, 0/3]
     volumes: ["air:/air", "agents-0-identity:/certs:ro"]
   agents-1:
     <<: *agents
-    command: [agents, "${SCENARIO:-city}", --shard, 1/3, --air, /air, --http, "0.0.0.0:8080"]
+    command: ["${SCENARIO:-city}", --shard, 1/3]
     volumes: ["air:/air", "agents-1-identity:/certs:ro"]
   agents-2:
     <<: *agents
-    command: [agents, "${SCENARIO:-city}", --shard, 2/3, --air, /air, --http, "0.0.0.0:8080"]
+    command: ["${SCENARIO:-city}", --shard, 2/3]
     volumes: ["air:/air", "agents-2-identity:/certs:ro"]
 
   prometheus:

@@ -27,7 +27,7 @@ spec:
       containers:
         - name: agents
           image: ranweave
-          args: [agents, city, --http, "0.0.0.0:8080"]
+          args: [agents, city, --http, "0.0.0.0:8080", --connect-timeout, "0"]
           env:
             - {name: RANWEAVE_TLS, value: /certs}
             - name: RANWEAVE_CONTROLLER
