@@ -9,6 +9,7 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
+import grpc
 import pytest
 
 from ranweave_cli.local_controller import local_controller
@@ -181,9 +182,11 @@ async def test_input_far_past_the_limits_is_refused_under_a_cap_on_memory_and_ti
         for case, messages in excesses.items():
             wire = Wire(it.address)
             await wire.send(*messages)
-            async with asyncio.timeout(60):
-                assert (await wire.call.code()).name in ("RESOURCE_EXHAUSTED", "INVALID_ARGUMENT")
-            assert any(map(str.isdigit, await wire.call.details())), case
+            with pytest.raises(grpc.aio.AioRpcError) as refusal:
+                while await wire.read():
+                    pass
+            assert refusal.value.code().name == "RESOURCE_EXHAUSTED", case
+            assert any(map(str.isdigit, refusal.value.details())), case
             await wire.close()
         wire = await Wire(it.address).join("good", ["good"])
         assert await wire.is_served(100_000, "good")
