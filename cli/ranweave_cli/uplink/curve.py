@@ -13,7 +13,7 @@ from ranweave_cli.pictures import PALETTE, new_figure, save_figure
 
 _STEP = 1.25
 _RESOLUTION = 0.03
-_RESAMPLES = 2000
+_RESAMPLES = 1000
 TYPICAL_LOADS = 8
 """About how many loads one curve takes."""
 
@@ -33,10 +33,9 @@ class Curve:
     def capacity_interval(self) -> tuple[int, int]:
         """95%, by resampling the trials, and widened as Student's t is for so few."""
         trials = self.blocking.shape[1]
-        drawn = np.random.default_rng(0).integers(trials, size=(_RESAMPLES, trials))
-        loads = [
-            _crossing(self.ues, self.blocking[:, it].mean(axis=1), self.target) for it in drawn
-        ]
+        drawn = np.random.default_rng(0).multinomial(trials, [1 / trials] * trials, _RESAMPLES)
+        means = drawn @ self.blocking.T / trials
+        loads = [_crossing(self.ues, mean, self.target) for mean in means]
         centre = _crossing(self.ues, self.blocking.mean(axis=1), self.target)
         widen = stdtrit(trials - 1, 0.975) / 1.96 * np.sqrt(trials / (trials - 1))
         low, high = centre + widen * (np.quantile(loads, [0.025, 0.975]) - centre)
@@ -102,7 +101,7 @@ def trace(measure: Callable[[int], Floats], target: float, guess: int, most: int
 
 
 def draw(path: Path, curves: Mapping[str, Curve]) -> None:
-    figure = new_figure()
+    figure = new_figure(8.5)
     axes = figure.subplots()
     target = 100 * next(iter(curves.values())).target
     for at, (name, curve) in enumerate(curves.items()):
@@ -114,5 +113,5 @@ def draw(path: Path, curves: Mapping[str, Curve]) -> None:
     axes.axhline(target, color="grey", linestyle=":")
     axes.set(xlabel="UEs in the network", ylabel="Blocked (%)", ylim=(0, min(100, 5 * target)))
     axes.set_title(f"Capacity at {target:g}% blocking, with 95% intervals")
-    axes.legend(loc="upper left")
+    figure.legend(loc="outside right upper")
     save_figure(figure, path)
