@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Literal
 
 from ranweave_agents.sim.fleet import Fleet
 from ranweave_agents.sim.traffic import LOOKAHEAD_S
@@ -28,6 +29,7 @@ _PATIENCE_S = 0.004
 """How long a piece of work may wait for an arrival that is about to be due, or under way."""
 
 _Pieces = Iterator[None] | None
+_Kind = Literal["reports", "scoring", "other"]
 
 
 @dataclass
@@ -105,7 +107,7 @@ class _Chore:
     order: int
     period_s: float
     work: Callable[[], _Pieces]
-    reports: bool = False
+    kind: _Kind
     due_s: float = 0.0
     pieces: _Pieces = None
 
@@ -155,22 +157,23 @@ class RealTime:
     def _plan(self, start_s: float) -> None:
         fleet, scenario = self._fleet, self._fleet.world.scenario
 
-        def every(period_s: float, work: Callable[[], _Pieces], phase: float) -> None:
+        def every(
+            period_s: float, work: Callable[[], _Pieces], phase: float, kind: _Kind = "other"
+        ) -> None:
             due_s = start_s + phase * period_s
-            self._chores.append(_Chore(due_s, len(self._chores), period_s, work, due_s=due_s))
+            self._chores.append(_Chore(due_s, len(self._chores), period_s, work, kind, due_s))
 
         def timed(work: Callable[[float], _Pieces]) -> Callable[[], _Pieces]:
             return lambda: work(self._now_s())
 
         for zone in fleet.zones:
             phase = (zone.number + 0.5) / len(fleet.zones)
-            every(scenario.reports.period_s, partial(self._survey, zone), phase)
-            self._chores[-1].reports = True
+            every(scenario.reports.period_s, partial(self._survey, zone), phase, "reports")
             if scenario.reports.srs_period_s:
                 every(scenario.reports.srs_period_s, timed(partial(fleet.sound, zone)), phase)
         every(_LOOK_AHEAD_PERIOD_S, timed(fleet.look_ahead), 0.3)
         every(STEP_S, self._run.on_tick, 0.7)
-        every(_scoring_period_s(fleet), partial(score_slowly, fleet), 0.83)
+        every(_scoring_period_s(fleet), partial(score_slowly, fleet), 0.83, "scoring")
         if len(fleet.own_zones) < len(fleet.zones):
             every(_EXCHANGE_PERIOD_S, timed(fleet.exchange), 0)
         if scenario.reports.delay_s:
@@ -192,10 +195,12 @@ class RealTime:
             self._run.lag_s = now_s - chore.due_s
             chore.pieces = chore.work()
         if chore.pieces is not None and next(chore.pieces, True) is None:
-            chore.ready_s = now_s
+            if chore.kind == "scoring":  # It is long, so it goes to the back of the queue.
+                chore.ready_s = now_s
         else:
             missed = int((now_s - chore.due_s) / chore.period_s)
-            self._fleet.score.count("skipped_reports", missed * chore.reports)
+            if chore.kind == "reports":
+                self._fleet.score.count("skipped_reports", missed)
             chore.due_s += (missed + 1) * chore.period_s
             chore.ready_s, chore.pieces = chore.due_s, None
         heapq.heappush(self._chores, chore)

@@ -3,7 +3,6 @@
 import asyncio
 import gc
 import math
-import selectors
 from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack
 from dataclasses import dataclass
@@ -40,11 +39,6 @@ class Stream:
 class Sharing:
     folder: Path
     shard_of_cell: Ints
-
-
-def precise_loop() -> asyncio.AbstractEventLoop:
-    """epoll rounds a timeout up to a millisecond, which would make each arrival late."""
-    return asyncio.SelectorEventLoop(selectors.SelectSelector())
 
 
 class Simulation:
@@ -86,8 +80,6 @@ class Simulation:
             stack.push_async_callback(self._close_agents)
             await self._connect()
             fleet, shared = await self._build_fleet(stack)
-            # All that exists by now lasts, and a full collection over it would hold up a grant.
-            gc.freeze()
             stack.callback(gc.unfreeze)
             if self.lockstep:
                 await in_lockstep(fleet, self.course)
@@ -172,6 +164,9 @@ class Simulation:
             self.fleet.apply(assignment)
 
     def _tick(self) -> None:
+        if self.course.elapsed_s <= self.course.warm_up_s:
+            # What is made by the end of the warm-up lasts, and a collection over it delays grants.
+            gc.freeze()
         for watcher in self.watchers:
             watcher(self)
 

@@ -10,8 +10,9 @@ from typing import Any
 import typer
 
 from ranweave_agents import AgentError
+from ranweave_agents.sim.precise_loop import precise_loop
 from ranweave_agents.sim.scenario import ScenarioError
-from ranweave_agents.sim.simulation import Simulation, precise_loop
+from ranweave_agents.sim.simulation import Simulation
 from ranweave_cli.errors import UserError
 from ranweave_cli.simulation.summary import summary
 from ranweave_cli.simulation.view import live_view
