@@ -16,7 +16,7 @@ from ranweave_allocators.conflict.solve import prepare
 from ranweave_cli.files.graphs import read_graph
 from ranweave_cli.native_prints import native_prints_to_stderr
 
-HIGHS_LIMIT_S = 30
+HIGHS_LIMIT_S = 25
 COLORING_LIMIT_S = 10
 
 
@@ -73,7 +73,7 @@ def small_cell_files(data: Path, expected: dict[str, Any]) -> None:
             "`search`": timed(graph, 6),
             "`glc`": timed(graph, 6, algorithm="glc"),
         }
-        for height in (2, 5, 20):
+        for height in (2, 5, 10):
             runs[f"`matrix`, L = {height}"] = timed(
                 graph, 6, algorithm="matrix", floor_height=height
             )

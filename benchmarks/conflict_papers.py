@@ -10,14 +10,14 @@ from ranweave_allocators.conflict.generate import honeycomb, small_cells
 from ranweave_allocators.conflict.problem import from_networkx
 
 SCENARIOS = list(itertools.product(("waxman", "eba"), ("uniform", "k-center")))
-GRAPHS = 12
+GRAPHS = 10
 SHORT = Budget(work=1_000_000)
 
 
 def quality_against_random() -> None:
     report.heading("The halving greedy against random allocation")
     report.paragraph(
-        f"Figure 3 of the weighted fractional colouring paper: total quality as a multiple of "
+        f"Figure 3 of Lamiable and Tomasik: total quality as a multiple of "
         f"`random`'s, over {GRAPHS} honeycombs of 70 UEs with a demand of 2. Each entry is `wfcp`, "
         "with a short `search` (a thirtieth of its least default work) in brackets."
     )
@@ -57,7 +57,7 @@ def granularities() -> None:
 def reuse_ratios() -> None:
     report.heading("Floor division against its baselines")
     report.paragraph(
-        "Figures 5 to 7 of the matrix-graph paper: the reuse ratio, which is the mean share of the "
+        "Figures 5 to 7 of Yang, Bai and Chen: the reuse ratio, which is the mean share of the "
         "six colours that a node gets, on 60 by 50 squares. A star marks a proven optimum."
     )
     heights, others = (2, 3, 5, 10, 20), ("glc", "gbdfr", "sfr", "search")

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ranweave_allocators.arrays import Bools, Floats, Ints
 from ranweave_allocators.budget import Meter
-from ranweave_allocators.conflict.dice import below, new_dice, roll
+from ranweave_allocators.conflict.dice import LOSS, below, new_dice, roll
 from ranweave_allocators.conflict.graph import Graph, induced
 from ranweave_allocators.conflict.problem import Problem
 from ranweave_allocators.conflict.rounds import Steps
@@ -27,8 +27,6 @@ _LONGEST_CHAIN = 48
 _CHAIN_ODDS = 4
 _FIRST_STEP_WORK = 1_000
 _STEP_WORK = 300_000
-_LOSS = -np.log((np.arange(4096) + 0.5) / 4096)
-"""Quantiles of the loss that a move may make, in units of the temperature."""
 
 
 class _Plan(NamedTuple):
@@ -70,11 +68,11 @@ def anneal(
     step, spent, node, begun = _FIRST_STEP_WORK, 0, 0, meter.progress
     while (cooled := max(spent / work, (meter.progress - begun) / (0.9 * (1 - begun) + 1e-9))) < 1:
         temperature = typical * heat[0] * (heat[1] / heat[0]) ** cooled
-        done, node = _wander(graph, plan, temperature, node, step, new_dice(rng), _LOSS)
+        done, node = _wander(graph, plan, temperature, node, step, new_dice(rng), LOSS)
         # Steps start short, so that even a small budget sees many temperatures.
         spent, step = spent + done, min(_STEP_WORK, work // 32 + 1, step + step // 4)
         yield done
-    yield _wander(graph, plan, 0.0, node, step, new_dice(rng), _LOSS)[0]
+    yield _wander(graph, plan, 0.0, node, step, new_dice(rng), LOSS)[0]
 
 
 def best_of_both(problem: Problem, one: Bools, other: Bools) -> Bools:

@@ -27,7 +27,7 @@ class Couple:
         self._most_work = max(_MOST_WORK, len(graph.neighbour))
         step_work = 40 + len(graph.neighbour) // (4 * self._nodes)
         steps = max(_LEAST_STEPS, _STEPS_A_COLOR * colors, 2 * self._nodes)
-        self.work = min(self._most_work, steps * step_work)
+        self.work = min(self._most_work, min(steps, 64 * self._nodes) * step_work)
         """What the tabu search of one child may spend."""
         self._start_afresh()
 

@@ -4,6 +4,9 @@ import numpy as np
 
 from ranweave_allocators.jit import leaf
 
+LOSS = -np.log((np.arange(4096) + 0.5) / 4096)
+"""Quantiles of the loss that a move may make, in units of the temperature."""
+
 
 def new_dice(rng: np.random.Generator) -> np.uint64:
     return rng.integers(2**64, dtype=np.uint64)

@@ -29,7 +29,7 @@ def honeycomb(
     seed: int,
     group_size: int = 3,
 ) -> "nx.Graph[int]":
-    """Section V of the weighted fractional colouring paper: a topology laid over seven cells.
+    """Section V of Lamiable and Tomasik: a topology laid over seven cells.
 
     UEs outside the topology's largest connected part cannot reach a cell, and are left out. Each
     UE has its `cell`, of which 0 is central, and its `group`. Positions serve only the picture.
@@ -101,7 +101,7 @@ def small_cells(
     usable_share: float,
     seed: int,
 ) -> ConflictGraph:
-    """Section V of the matrix-graph paper: Poisson points on unit squares, joined within one side.
+    """Section V of Yang, Bai and Chen: Poisson points on unit squares, joined within one side.
 
     A colour is usable at a node with the chance `usable_share`, and `vertex_density` counts the
     nodes of a square that can use any one colour. An edge is kept with the chance `edge_density`.

@@ -1,4 +1,4 @@
-"""The two algorithms of the weighted fractional colouring paper: halving greedy, and random."""
+"""The two algorithms of Lamiable and Tomasik: the halving greedy, and random allocation."""
 
 import heapq
 import math

@@ -1,6 +1,6 @@
 """Uplink RBs by quality, for a network that is on air.
 
-This is the greedy of the weighted fractional colouring paper: (UE, RB) pairs are taken best first
+This is the greedy of Lamiable and Tomasik's WFCP paper: (UE, RB) pairs are taken best first
 on a conflict graph. An uplink grant is one run of RBs, so each UE's demand is one run, and the
 halving of its other pairs ends in their removal. Two things differ because the UEs are live. A
 pair displaces holders only if each finds other RBs and the whole change pays for its moves, so

@@ -1,7 +1,7 @@
 """Plain colouring: where no node prefers a colour, the aim is to meet every demand.
 
 A node of demand d becomes d nodes that conflict with each other. Nodes with fewer neighbours than
-there are colours can always be coloured last, so they are peeled off. Three searches share the
+there are colours can always be coloured last, so they are peeled off. Four searches share the
 rest, since each solves families of graphs on which the others fail.
 """
 
@@ -18,6 +18,7 @@ from ranweave_allocators.conflict.greedy import filled
 from ranweave_allocators.conflict.partial import WAITING, Partial
 from ranweave_allocators.conflict.problem import Problem
 from ranweave_allocators.conflict.rounds import Steps, in_rounds
+from ranweave_allocators.conflict.stirring import Stirring
 from ranweave_allocators.conflict.tabu import MOST_NEIGHBOURS
 from ranweave_allocators.jit import leaf
 
@@ -25,6 +26,11 @@ _MOST_ARCS = 20_000_000
 _MOST_PAIRS = 20_000_000
 _EVEN = 0.2
 """Where degrees spread by less than this share of their mean, crossing does best."""
+
+_FAR = 0.06
+"""With a larger share of nodes uncoloured, the hope is a hidden colouring, not crossing."""
+
+_FAR_SHARE = 2.0
 
 
 def is_plain(problem: Problem) -> bool:
@@ -66,19 +72,23 @@ def plain_plans(
     if not fewest:
         return
     partials = [Partial(core, colors, start, rng.spawn(1)[0], learns=it) for it in (True, False)]
-    couple = Couple(core, colors, rng)
+    couple, stirring = Couple(core, colors, rng), Stirring(core, colors, rng.spawn(1)[0])
     degree = np.diff(core.start)
-    share = 0.3 if degree.std() < _EVEN * degree.mean() else 1.0
 
-    def advancing(partial: Partial) -> Steps:
+    def advancing(search: Partial | Stirring, near_share: float) -> Steps:
+        """A share is of what one child of the couple gets."""
         while True:
-            yield partial.advance(int(share * couple.work))
+            share = _FAR_SHARE if fewest > _FAR * len(kept) else near_share
+            yield search.advance(int(share * couple.work))
 
-    searches = [couple.raising(0), couple.raising(1), *map(advancing, partials)]
+    partial_share = 0.25 if degree.std() < _EVEN * degree.mean() else 1.0
+    searches = [couple.raising(0), couple.raising(1), advancing(stirring, 0.1)]
+    searches += [advancing(partial, partial_share) for partial in partials]
     for _ in in_rounds(searches, meter, turn_work=1):
         found = [partial.best for partial in partials]
-        if couple.clashes < 2 * fewest:
-            found.append(_without_clashes(core, couple.best))
+        for whole in (couple, stirring):
+            if whole.clashes < 2 * fewest:
+                found.append(_without_clashes(core, whole.best))
         best = min(found, key=lambda color: np.count_nonzero(color == WAITING))
         waiting = np.count_nonzero(best == WAITING)
         yield plan_of(best) if waiting < fewest else None

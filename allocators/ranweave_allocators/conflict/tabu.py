@@ -16,7 +16,9 @@ MOST_NEIGHBOURS = 16_000
 SCANNED = 256
 """The most nodes whose moves one step compares."""
 
-_NEVER = 32_767
+NEVER = 32_767
+"""Pads a row of counts, so that no colour beyond the last is chosen."""
+
 _FOR_EVER = 2**31 - 1
 
 
@@ -34,7 +36,7 @@ class Tabu:
         nodes = len(graph.start) - 1
         self._graph, self._colors, self._rng = graph, colors, rng
         color, clashing, place = np.empty((3, nodes), np.int32)
-        around = np.full((nodes, padded(colors)), _NEVER, np.int16)
+        around = np.full((nodes, padded(colors)), NEVER, np.int16)
         tabu_until = np.empty(around.shape, np.int32)
         self._tables = _Tables(color, around, tabu_until, clashing, place, np.empty(1024, np.int64))
 

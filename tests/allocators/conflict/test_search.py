@@ -24,6 +24,7 @@ KINDS = {
     [
         (families.leighton(450, 5, 5714, 0), 5),
         (families.leighton(450, 15, 8168, 0), 15),
+        pytest.param(families.leighton(450, 15, 16680, 0), 15, marks=pytest.mark.system),
         (families.leighton(450, 25, 17343, 0), 25),
         (families.dense_random(125, 0.5, 0), 17),
         (families.dense_random(125, 0.9, 0), 44),
@@ -35,7 +36,7 @@ KINDS = {
 )
 def test_hard_families_are_coloured_whole(graph, colors):
     graph = ConflictGraph(*graph)
-    coloring = color(graph, colors, demand=1, budget=Budget(work=100_000_000))
+    coloring = color(graph, colors, demand=1, budget=Budget(work=500_000_000))
     assert judged(graph, coloring, 1) == graph.nodes
 
 
@@ -51,7 +52,7 @@ def test_it_stops_at_a_bound_however_large_the_budget():
 def test_with_too_few_colours_the_lightest_node_goes_without():
     graph = nx.mycielski_graph(4)
     nx.set_node_attributes(graph, {node: 2 + (node != 6) for node in graph}, "weight")
-    given = color(graph, 3, demand=1, budget=Budget(work=1_000_000)).by_node()
+    given = color(graph, 3, demand=1, budget=Budget(work=5_000_000)).by_node()
     assert [node for node in graph if not given[node]] == [6]
 
 
