@@ -6,7 +6,7 @@ from ranweave_agents.sdk.values import Cell, Ue
 from ranweave_proto import limits
 
 UE_ID_RANGE = (0, 2**64 - 1)
-_GRANT_SIZES = frozenset(
+GRANT_SIZES = frozenset(
     size
     for size in range(1, limits.MAX_RBS + 1)
     if 2**8 * 3**5 * 5**3 % size == 0  # The highest power of each that fits in MAX_RBS.
@@ -60,7 +60,7 @@ def check_ue(ue: Ue, rbs: int | None) -> None:
     for gain_db in ue.gains_db.values():
         check_range("gains_db", gain_db, limits.GAIN_RANGE_DB)
     check_range("rb_count", ue.rb_count, (1, rbs or limits.MAX_RBS))
-    if ue.rb_count not in _GRANT_SIZES:
+    if ue.rb_count not in GRANT_SIZES:
         raise ValueError(f"rb_count must be a product of powers of 2, 3 and 5, not {ue.rb_count}")
     check_range("priority", ue.priority, (0, limits.MAX_PRIORITY))
     if ue.sinr_target_db is not None:

@@ -77,6 +77,7 @@ def command(
     from ranweave_agents.ns3 import build, experiment, schemes
     from ranweave_agents.ns3.errors import Ns3Error
     from ranweave_agents.ns3.process import run_program
+    from ranweave_agents.sdk.checks import GRANT_SIZES
     from ranweave_cli.files.output import require_writable
 
     if headers:
@@ -90,6 +91,8 @@ def command(
         raise UserError("--json, --trace and --scheme do not apply to --scenario")
     if scheme != "ranweave" and (assignments or uplink_rbs):
         raise UserError(f"--set and --uplink-rbs are for the controller, not for {scheme}")
+    if uplink_rbs is not None and uplink_rbs not in GRANT_SIZES:
+        raise UserError(f"--uplink-rbs must be a product of powers of 2, 3 and 5, not {uplink_rbs}")
     require_writable(trace)
     settings = experiment.CONTROLLER_SETTINGS | _settings(assignments or ())
     passed = (*([f"--trace={trace}"] if trace else []), *(options or ()))
