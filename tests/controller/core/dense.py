@@ -3,7 +3,7 @@
 A grant is its first RB and its total power in dBm, or None.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 
 @dataclass(eq=False)
@@ -48,8 +48,10 @@ def fails(ue, grant, rb, ues, noise_mw):
 
 
 def grant_faults(ue, grant, ues, noise_mw):
-    """Whom this grant, which is among the UE's possible ones, leaves under target."""
-    faults = []
+    """Whom this grant leaves under target, once it has replaced the UE's last."""
+    faults, ues = [], [other for other in ues if other is not ue]
+    ue = replace(ue, grant=grant, offered=[])
+    ues.append(ue)
     for rb in range(grant[0], grant[0] + ue.width):
         exposed = [(ue, grant)] + [
             (other, theirs)
@@ -76,7 +78,4 @@ def failing(ues, noise_mw):
 
 def would_fit(ue, first_rb, ues, noise_mw):
     """Whether a blocked UE could take these RBs at full power."""
-    ue.offered.append((first_rb, 23.0))
-    faults = grant_faults(ue, ue.offered[-1], ues, noise_mw)
-    ue.offered.pop()
-    return not faults
+    return not grant_faults(ue, (first_rb, 23.0), ues, noise_mw)
