@@ -38,6 +38,15 @@ async def test_an_arrival_goes_ahead_of_reports_and_a_report_ahead_of_nothing(st
     await eventually(lambda: told(running) == ["events", 1, 2, 3])
 
 
+async def test_reports_are_not_starved_by_messages_that_never_pause(start, monkeypatch):
+    for name, value in {"_QUIET_S": 0.05, "_NEXT_READ_S": 600, "_SLICE_S": 1e-9}.items():
+        monkeypatch.setattr(intake, name, value)
+    running = await start()
+    await running.join("a", ["a"])
+    burst(running, report(series=1), report(series=2), report(series=3))
+    await eventually(lambda: told(running) == [1, 2, 3])
+
+
 async def test_a_report_that_its_cell_does_not_live_to_see_is_harmless(start):
     running = await start(rbs=2)
     wire = await running.join("a", ["a", "b"])
