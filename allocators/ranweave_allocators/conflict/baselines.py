@@ -94,7 +94,7 @@ def _greedy_set(graph: Graph, worth: Floats, holds: Ints) -> Bools:
                 continue
             worth[denied] = 0.0
             for far in range(graph.start[denied], graph.start[denied + 1]):
-                other = np.int64(graph.neighbour[far])
+                other = graph.neighbour[far] + 0  # As wide as `node`, for the heap.
                 rivals[other] -= 1
                 if worth[other] > 0:
                     heapq.heappush(heap, (-worth[other] / (1 + rivals[other]), holds[other], other))

@@ -31,13 +31,19 @@ class Couple:
         """What the tabu search of one child may spend."""
         self._start_afresh()
 
+    def _start_afresh(self) -> None:
+        *self._pair, self._elite = self._rng.integers(0, self._colors, (3, self._nodes), np.int32)
+        self._old_elite, self._elite_clashes = self._elite, np.inf
+        self._clashes, self._generation = [np.inf, np.inf], 0
+
     @property
     def clashes(self) -> float:
         return min(self._clashes)
 
     @property
     def best(self) -> Ints:
-        return self._pair[self._clashes.index(self.clashes)]
+        best: Ints = self._pair[self._clashes.index(self.clashes)]
+        return best
 
     def raising(self, child: int) -> Steps:
         """Each step improves one of the children. The two may run at the same time."""
@@ -61,11 +67,6 @@ class Couple:
         else:
             parents = [(one, other), (other, one)]
             self._pair = [_crossed(*both, self._colors, self._rng) for both in parents]
-
-    def _start_afresh(self) -> None:
-        *self._pair, self._elite = self._rng.integers(0, self._colors, (3, self._nodes), np.int32)
-        self._old_elite, self._elite_clashes = self._elite, np.inf
-        self._clashes, self._generation = [np.inf, np.inf], 0
 
 
 def _crossed(one: Ints, other: Ints, colors: int, rng: np.random.Generator) -> Ints:

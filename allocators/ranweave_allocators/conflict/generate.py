@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections import Counter
-from typing import Literal
 
 import networkx as nx
 import numpy as np
@@ -24,13 +23,14 @@ _QUALITY_SPREAD = 0.15
 def honeycomb(
     ues: int,
     colors: int,
-    model: Literal["waxman", "eba"],
-    placement: Literal["uniform", "k-center"],
+    model: str,
+    placement: str,
     seed: int,
     group_size: int = 3,
 ) -> "nx.Graph[int]":
     """Section V of Lamiable and Tomasik: a topology laid over seven cells.
 
+    `model` is waxman or eba, and `placement` is uniform or k-center.
     UEs outside the topology's largest connected part cannot reach a cell, and are left out. Each
     UE has its `cell`, of which 0 is central, and its `group`. Positions serve only the picture.
     """
@@ -40,7 +40,8 @@ def honeycomb(
         drawn = nx.waxman_graph(ues, beta=0.2, alpha=0.25, seed=seed)
     else:
         drawn = nx.extended_barabasi_albert_graph(ues, m=1, p=0.5, q=0.2, seed=seed)
-    reached = sorted(max(nx.connected_components(drawn), key=len))
+    parts = [sorted(part) for part in nx.connected_components(drawn)]
+    reached = max(parts, key=len)
     if len(reached) < CELLS:
         raise InputError(
             f"only {len(reached)} of {ues} UEs are connected, too few for {CELLS} cells: "
@@ -71,7 +72,8 @@ def honeycomb(
     for ue, point in enumerate(where.round(3).tolist()):
         labels = {"cell": int(cell[ue]), "group": int(group[ue])}
         graph.add_node(ue, x=point.real, y=point.imag, quality=quality[ue].tolist(), **labels)
-    graph.add_edges_from(np.argwhere(np.triu((apart == 0) | (touching & (hops == 1)), 1)).tolist())
+    edges = np.argwhere(np.triu((apart == 0) | (touching & (hops == 1)), 1))
+    graph.add_edges_from((low, high) for low, high in edges.tolist())
     return graph
 
 

@@ -157,7 +157,7 @@ def _solve_floors(
 
 
 @leaf
-def _others_held(colors: Bools, cell: int, color: int) -> int:
+def _others_held(colors: Bools, cell: int, color: int | np.int64) -> int:
     held = 0
     for other in range(colors.shape[1]):
         held += colors[cell, other] and other != color

@@ -13,12 +13,12 @@ _CHOICES = 64
 
 @kernel
 def sweep_among(
-    graph: Graph, worth: Floats, nodes: Ints, limit: int, place: Ints, taken: Bools
+    graph: Graph, worth: Floats, nodes: Ints, limit: int | np.int64, place: Ints, taken: Bools
 ) -> tuple[float, int, int]:
     """Like `sweep`, for `nodes` in any order. The sweep starts from the last of them."""
     order, unseen = np.empty(len(nodes), np.int32), np.empty(len(nodes), np.int32)
     _narrow_order(graph, nodes, place, order, unseen, np.zeros(len(nodes), np.bool_))
-    return sweep(graph, worth, order, limit, place, taken)
+    return sweep(graph, worth, order, int(limit), place, taken)
 
 
 @leaf

@@ -66,13 +66,13 @@ def _search(
 ) -> int:
     color, urgency, waiting = tables.color, tables.urgency, tables.waiting
     count = fewest = 0
-    for node in range(len(color)):
-        fewest += best[node] == WAITING
-        if color[node] == WAITING:
-            waiting[count] = node
+    for each in range(len(color)):
+        fewest += best[each] == WAITING
+        if color[each] == WAITING:
+            waiting[count] = each
             count += 1
         else:
-            _weigh(graph, tables, np.int64(node), np.int64(urgency[node]))
+            _weigh(graph, tables, np.int64(each), np.int64(urgency[each]))
     step, spent, unsaved = 0, 0, False
     while count and spent < 4 * work:
         step, dice = step + 1, roll(dice)
@@ -84,16 +84,16 @@ def _search(
         if move < 0:
             continue
         at, new = move >> 16, move & 0xFFFF
-        node = np.int64(waiting[at])
+        node = waiting[at]
         if unsaved and tables.at_stake[node, new] > 0:
-            for other in range(len(color)):
-                best[other] = color[other]
+            for each in range(len(color)):
+                best[each] = color[each]
             spent, unsaved = spent + len(color) // 8, False
         count -= 1
         waiting[at], color[node] = waiting[count], new
         if learns:
             urgency[node] = min(_MOST_URGENT, urgency[node] + 1)
-        spent += 2 * _weigh(graph, tables, node, np.int64(urgency[node]))
+        spent += 2 * _weigh(graph, tables, np.int64(node), np.int64(urgency[node]))
         for entry in range(graph.start[node], graph.start[node + 1]):
             other = np.uint32(graph.neighbour[np.uint64(entry)])
             if color[other] == new:
@@ -108,8 +108,8 @@ def _search(
         if count < fewest:
             fewest, unsaved = count, True
     if unsaved:
-        for node in range(len(color)):
-            best[node] = color[node]
+        for each in range(len(color)):
+            best[each] = color[each]
     return (spent + len(graph.neighbour)) // 4
 
 

@@ -101,7 +101,7 @@ def _choose(tables: _Tables, count: int, step: int, record: int, most: int, dice
     around, width = tables.around, tables.around.shape[1]
     first = below(roll(dice), np.int64(max(1, count - SCANNED + 1)))
     least, ties = np.int64(most), 0
-    for at in range(first, min(count, first + SCANNED)):
+    for at in range(first, first + min(count, SCANNED)):
         node = np.uint32(tables.clashing[np.uint64(at)])
         now = around[node, np.uint32(tables.color[node])]
         for block in range(0, width, LANES):
