@@ -12,7 +12,7 @@ from ranweave_allocators.arrays import Bools, Ints
 from ranweave_allocators.jit import inner, leaf, wide
 from ranweave_allocators.uplink.ejection import cheapest_rb, price_of
 from ranweave_allocators.uplink.grants import commit, power_at, roll_back, take
-from ranweave_allocators.uplink.ledger import NONE, Ledger
+from ranweave_allocators.uplink.ledger import NONE
 from ranweave_allocators.uplink.market import (
     CHANGED,
     EJECTED,
@@ -40,22 +40,20 @@ _ROUNDS = 400
 
 
 @inner
-def _snuggest(
-    ledger: Ledger, market: Market, index: int, rb: int, margin: float
-) -> tuple[int, float]:
+def _snuggest(market: Market, index: int, rb: int, margin: float) -> tuple[int, float]:
     """Among the free starts, of which `rb` is one, that which wastes least, and the margin there.
 
     A start that keeps `margin` comes first, then one that keeps half of it in dB.
     """
     ue, aim, best, least = market.ues[index], margin, NONE, math.inf
     for attempt in range(3):
-        for other in range(market.holder.shape[1] - ue.width + 1):
+        for other in range(market.ledger.holder.shape[1] - ue.width + 1):
             if other != rb and market.scratch[SCORE, other] >= 1:
                 continue
-            power = power_at(market, ledger.allowance, ue, other, aim)
+            power = power_at(market, ue, other, aim)
             if power > 0:
                 market.count[TOUCHES] += 2 * ue.width * (ue.heard_end - ue.heard_start)
-                wasted = waste(ledger, index, other, power, ue.quiet_burden)
+                wasted = waste(market.ledger, index, other, power, ue.quiet_burden)
                 if best == NONE or wasted < least:
                     best, least = other, wasted
         if best != NONE:
@@ -66,7 +64,6 @@ def _snuggest(
 
 @inner
 def _chain(
-    ledger: Ledger,
     market: Market,
     index: int,
     first_rb: int,
@@ -93,7 +90,7 @@ def _chain(
             rb = first_rb if price_of(market, ue, wide(first_rb), limit) < math.inf else NONE
             first_rb = NONE
         elif rb != NONE and count[EJECTED] == 0:
-            rb, aim = _snuggest(ledger, market, mover, wide(rb), margin)
+            rb, aim = _snuggest(market, mover, wide(rb), margin)
         elif preempts:
             ejections += 1
         else:
@@ -101,7 +98,7 @@ def _chain(
             ejections += count[EJECTED]
             if ejections > most_moves:
                 return math.inf
-        if rb == NONE or not take(ledger, market, mover, wide(rb), aim):
+        if rb == NONE or not take(market, mover, wide(rb), aim):
             if not may_be_lost:
                 return math.inf
             lost += math.exp(min(7.0 * ue.level, 600.0))
@@ -110,7 +107,6 @@ def _chain(
 
 @leaf
 def _admit_each(
-    ledger: Ledger,
     market: Market,
     blocked: Ints,
     preempts: bool,
@@ -122,7 +118,7 @@ def _admit_each(
 
     The first round is finished whatever it costs, so that no UE stays out that could simply go in.
     """
-    count, rbs = market.count, market.holder.shape[1]
+    count, rbs = market.count, market.ledger.holder.shape[1]
     for turn in range(1 if preempts else _ROUNDS):
         for at in range(len(blocked)):
             spent = count[TOUCHES] >= stop_touches
@@ -136,7 +132,7 @@ def _admit_each(
             for trial in range(0 if preempts else rbs, rbs + 1):
                 count[RANDOM] = random
                 lost = _chain(
-                    ledger, market, blocked[at], wide(trial if trial < rbs else best), moves, margin
+                    market, blocked[at], wide(trial if trial < rbs else best), moves, margin
                 )
                 if trial == rbs and lost < math.inf:
                     commit(market)
@@ -144,11 +140,10 @@ def _admit_each(
                 lost += 1e-3 * count[CHANGED]
                 if lost < least_lost:
                     best, least_lost = trial, lost
-                roll_back(ledger, market)
+                roll_back(market)
 
 
 def admit(
-    ledger: Ledger,
     market: Market,
     wanted: Bools,
     *,
@@ -157,7 +152,7 @@ def admit(
     touches: int,
 ) -> None:
     """Admit what can be admitted of the `wanted` UEs, highest priority first."""
-    ues, stop = market.ues, int(market.count[TOUCHES]) + touches
+    ledger, ues, stop = market.ledger, market.ues, int(market.count[TOUCHES]) + touches
     rng = np.random.default_rng(market.count[RANDOM] % 2**32)
 
     def run(level: int, preempts: bool, share: float) -> None:
@@ -166,9 +161,7 @@ def admit(
             ues["left_rb"] = NONE
             now = int(market.count[TOUCHES])
             until = now + int((stop - now) * share)
-            _admit_each(
-                ledger, market, rng.permutation(blocked), preempts, most_moves, margin, until
-            )
+            _admit_each(market, rng.permutation(blocked), preempts, most_moves, margin, until)
 
     for level in range(ues["level"].max(initial=0), 0, -1):
         if not (wanted & (ues["level"] == level) & (ledger.first_rb == NONE)).any():

@@ -27,24 +27,36 @@ def by_falling_pressure(ledger: Ledger) -> Ints:
         return np.argsort(signal / received[ledger.cell], kind="stable")
 
 
+def _in_order(ledger: Ledger, order: Ints) -> Ledger:
+    """A ledger of just these UEs, so that a loop reads memory in order. It shares the sums."""
+    per_ue = ("cell", "own_gain", "target", "width", "priority", "heard_start", "heard_count")
+    part = ledger._replace(
+        **{it: getattr(ledger, it)[order] for it in (*per_ue, "first_rb", "power")}
+    )
+    entry = heard_entries(part)[1]
+    return part._replace(
+        heard_start=np.cumsum(part.heard_count, dtype=np.int64) - part.heard_count,
+        heard_cell=ledger.heard_cell[entry],
+        heard_gain=ledger.heard_gain[entry],
+    )
+
+
 def construct(ledger: Ledger, loop: str, likings: Iterable[Preference], wanted: Bools) -> None:
     """Colour the `wanted` UEs, which have no grant, once for each preference. Keep the best."""
     order = by_falling_pressure(ledger) if loop == "wp" else np.arange(len(wanted))
     order = order[wanted[order]]
-    levels = [order[ledger.priority[order] == at] for at in np.unique(ledger.priority)[::-1]]
-    before, power = ledger.first_rb.copy(), ledger.power.copy()
-    sums = (ledger.first_rb, ledger.holder, ledger.allowance, ledger.interference, ledger.carry)
-    saved, best = [array.copy() for array in sums], before
-    most = [0] * len(levels)
+    part = _in_order(ledger, order)
+    levels = [np.flatnonzero(part.priority == it) for it in np.unique(part.priority)[::-1]]
+    best, most = ledger.first_rb.copy(), [0] * len(levels)
     for liking in likings:
         note_granted(ledger, liking.strongest)
+        changing = ("first_rb", "holder", "allowance", "interference", "carry")
+        trial = part._replace(**{it: getattr(part, it).copy() for it in changing})
         for level in levels:
-            LOOPS[loop](ledger, liking, level)
-        served = [int((ledger.first_rb[level] != NONE).sum()) for level in levels]
+            LOOPS[loop](trial, liking._replace(band=liking.band[order]), level)
+        served = [int((trial.first_rb[level] != NONE).sum()) for level in levels]
         if served > most:
-            best, most = ledger.first_rb.copy(), served
-        for array, copy in zip(sums, saved, strict=True):
-            array[...] = copy
-        if (best[wanted] != NONE).all():
+            best[order], most = trial.first_rb, served
+        if sum(most) == len(order):
             break
-    set_grants(ledger, best, power)
+    set_grants(ledger, best, ledger.power.copy())

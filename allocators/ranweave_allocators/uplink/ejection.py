@@ -38,7 +38,7 @@ _POWER_HEADROOM = 1.1
 @inner
 def _score_rbs(market: Market, ue: Any) -> None:
     """Guess what `ue` would pay to start at each RB. A score under 1 has nobody in its way."""
-    rbs, scratch, screen = market.holder.shape[1], market.scratch, market.screen
+    rbs, scratch, screen = market.ledger.holder.shape[1], market.scratch, market.screen
     own, least, most, per_burden = ue.cell, ue.least_power, ue.most_power, ue.power_per_burden
     burden, per_most = market.burden, 1 / most
     # A UE that is drowned has to eject interferers: the more, the further it falls short.
@@ -82,7 +82,7 @@ def _lowest(scratch: NDArray[np.float32], rbs: int) -> int:
 @inner
 def _culprit(market: Market, breach: Any, own: int) -> int:
     """Whose ejection mends a breach at the least price: the victim's, or an interferer's."""
-    ues, holder, sources = market.ues, market.holder, market.sources
+    ues, holder, sources = market.ues, market.ledger.holder, market.sources
     cell, rb, excess = breach.cell, breach.rb, breach.excess
     best, best_price = NONE, PINNED
     if cell != own:
@@ -117,7 +117,7 @@ def price_of(market: Market, ue: Any, first_rb: int, limit: float) -> float:
     count[TOUCHES] += 16 + ue.width * (ue.heard_end - ue.heard_start)
     found, last = 0, len(breaches) - 1  # What overflows is caught when the grant is made.
     for rb in range(first_rb, end_rb):
-        if rb >= market.holder.shape[1] or market.burden[ue.cell, rb] == math.inf:
+        if rb >= market.ledger.holder.shape[1] or market.burden[ue.cell, rb] == math.inf:
             return math.inf
         breach = breaches[found]
         breach.cell, breach.rb = ue.cell, rb
@@ -132,12 +132,12 @@ def price_of(market: Market, ue: Any, first_rb: int, limit: float) -> float:
     count[EJECTED] = 0
     total, own_rb, mended = 0.0, wide(first_rb), 0
     while True:
-        while own_rb < end_rb and market.holder[ue.cell, own_rb] == NONE:
+        while own_rb < end_rb and market.ledger.holder[ue.cell, own_rb] == NONE:
             own_rb += 1
         while mended < found and breaches[mended].excess <= 0:
             mended += 1
         if own_rb < end_rb:
-            ejected = market.holder[ue.cell, own_rb]
+            ejected = market.ledger.holder[ue.cell, own_rb]
             own_rb = market.ues[ejected].first_rb + market.ues[ejected].width
         elif mended < found:
             ejected = _culprit(market, breaches[mended], ue.cell)
@@ -154,7 +154,7 @@ def price_of(market: Market, ue: Any, first_rb: int, limit: float) -> float:
             breach = breaches[later]
             if 0 <= breach.rb - other.first_rb < other.width:
                 if breach.cell != other.cell:
-                    gain = gain_to(market.heard, other, breach.cell, len(market.holder))
+                    gain = gain_to(market.heard, other, breach.cell, len(market.ledger.holder))
                     breach.excess -= other.power * gain
                 elif breach.cell != ue.cell:
                     breach.excess = 0
@@ -167,7 +167,7 @@ def cheapest_rb(market: Market, ue: Any, limit: float, tries: int) -> int:
     Whom it ejects there is left in EJECTED.
     """
     _score_rbs(market, ue)
-    scratch, rbs = market.scratch, market.holder.shape[1]
+    scratch, rbs = market.scratch, market.ledger.holder.shape[1]
     if ue.left_rb != NONE:
         scratch[SCORE, ue.left_rb] += np.float32(ue.price)
     best, listed = NONE, NONE

@@ -5,7 +5,7 @@ from typing import Any
 
 from ranweave_allocators.jit import inner, wide
 from ranweave_allocators.uplink.ejection import SAFE
-from ranweave_allocators.uplink.ledger import NONE, Ledger, lift, place
+from ranweave_allocators.uplink.ledger import NONE, lift, place
 from ranweave_allocators.uplink.market import (
     CHANGED,
     EJECTED,
@@ -21,9 +21,9 @@ _ROOM = 2.0
 
 
 @inner
-def _regrant(ledger: Ledger, market: Market, index: int, first_rb: int, power: float) -> None:
+def _regrant(market: Market, index: int, first_rb: int, power: float) -> None:
     """Take the grant of a UE that has one, or give this one to a UE without."""
-    ue, count = market.ues[index], market.count
+    ledger, ue, count = market.ledger, market.ues[index], market.count
     if not ue.is_changed:
         ue.is_changed = True
         market.lists[CHANGED, count[CHANGED]] = index
@@ -45,16 +45,16 @@ def _regrant(ledger: Ledger, market: Market, index: int, first_rb: int, power: f
 
 
 @inner
-def power_at(market: Market, allowance: Any, ue: Any, first_rb: int, margin: float) -> float:
+def power_at(market: Market, ue: Any, first_rb: int, margin: float) -> float:
     """A power with which `ue` and everybody that it reaches keep `margin`; 0 if there is none."""
-    loudest, most = 0.0, math.inf
+    loudest, most, allowance = 0.0, math.inf, market.ledger.allowance
     for rb in range(first_rb, first_rb + ue.width):
-        if market.holder[ue.cell, rb] != NONE:
+        if market.ledger.holder[ue.cell, rb] != NONE:
             return 0.0
         loudest = max(loudest, market.burden[ue.cell, rb])
         for entry in range(ue.heard_start, ue.heard_end):
             heard = market.heard[entry]
-            if market.holder[heard.cell, rb] != NONE:
+            if market.ledger.holder[heard.cell, rb] != NONE:
                 slack = allowance[heard.cell, rb] / (margin * SAFE) - market.burden[heard.cell, rb]
                 most = min(most, slack / heard.gain)
     market.count[TOUCHES] += 8 + ue.width * (ue.heard_end - ue.heard_start)
@@ -68,7 +68,7 @@ def power_at(market: Market, allowance: Any, ue: Any, first_rb: int, margin: flo
 
 
 @inner
-def take(ledger: Ledger, market: Market, index: int, first_rb: int, margin: float) -> bool:
+def take(market: Market, index: int, first_rb: int, margin: float) -> bool:
     """Move the UEs in EJECTED to WAITING, and grant RBs to a UE.
 
     Where rounding hid a breach, gives False and no grant. The ejected stay out even so.
@@ -79,10 +79,10 @@ def take(ledger: Ledger, market: Market, index: int, first_rb: int, margin: floa
         market.ues[other].left_rb = market.ues[other].first_rb
         lists[WAITING, count[WAITING]] = other
         count[WAITING] += 1
-        _regrant(ledger, market, wide(other), first_rb, 0.0)
-    power = power_at(market, ledger.allowance, market.ues[index], first_rb, margin)
+        _regrant(market, wide(other), first_rb, 0.0)
+    power = power_at(market, market.ues[index], first_rb, margin)
     if power > 0:
-        _regrant(ledger, market, index, first_rb, power)
+        _regrant(market, index, first_rb, power)
     return power > 0
 
 
@@ -95,15 +95,15 @@ def commit(market: Market) -> None:
 
 
 @inner
-def roll_back(ledger: Ledger, market: Market) -> None:
+def roll_back(market: Market) -> None:
     """Return to the last commit."""
     changed = market.count[CHANGED]
     for at in range(2 * changed):  # All leave before any returns.
         index = wide(market.lists[CHANGED, at % changed])
         ue = market.ues[index]
         if (ue.first_rb if at < changed else ue.kept_rb) != NONE:
-            _regrant(ledger, market, index, wide(ue.kept_rb), ue.kept_power)
+            _regrant(market, index, wide(ue.kept_rb), ue.kept_power)
         ue.left_rb, ue.is_changed = NONE, at < changed
         if at >= changed:
-            ue.power = ledger.power[index] = ue.kept_power
+            ue.power = market.ledger.power[index] = ue.kept_power
     market.count[CHANGED] = 0

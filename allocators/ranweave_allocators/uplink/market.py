@@ -1,17 +1,18 @@
 """What a search keeps beside the ledger: a view of it that is quick to read, with prices.
 
 A UE's `price` says how hard it has been to place. A newcomer ejects the cheapest holders that stand
-in its way. The fields are records where they can be, since each array of a tuple is passed on every
-call, and lengthens compiling too.
+in its way.
 """
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ranweave_allocators.arrays import Bools, Floats, Ints
 from ranweave_allocators.jit import inner
+from ranweave_allocators.reference import Referenced
 from ranweave_allocators.uplink.ledger import NONE, Ledger
 from ranweave_allocators.uplink.power import MAX_POWER_MW, MIN_POWER_MW
 from ranweave_allocators.uplink.rows import heard_entries
@@ -63,13 +64,14 @@ _HEARD = np.dtype([("gain", np.float64), ("cell", np.int32)], align=True)
 _BREACH = np.dtype([("excess", np.float64), ("cell", np.int32), ("rb", np.int32)], align=True)
 
 
-class Market(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Market(Referenced):
+    ledger: Ledger
     ues: NDArray[Any]
     heard: NDArray[Any]  # each UE's cells in rising order
     # The cells whose UEs cell c hears are sources[sources[c]:sources[c + 1]].
     sources: Ints
     # For each cell and RB.
-    holder: Ints  # the ledger's own
     burden: Floats  # inf where the RB is not usable
     # How much more the holder can bear, and its price. In single precision, so that one
     # instruction screens many RBs.
@@ -114,10 +116,10 @@ def open_market(ledger: Ledger, movable: Bools, power_control: bool, seed: int) 
     count = np.zeros(6, np.int64)
     count[RANDOM] = rng.integers(2**62)
     return Market(
+        ledger=ledger,
         ues=ues,
         heard=heard,
         sources=np.concatenate([source_start, pairs % max(cells, 1)]).astype(np.int32),
-        holder=ledger.holder,
         burden=np.where(ledger.usable, burden, np.inf),
         screen=screen,
         scratch=rng.random((3, rbs + JITTERS), np.float32),
@@ -130,7 +132,7 @@ def open_market(ledger: Ledger, movable: Bools, power_control: bool, seed: int) 
 def set_prices(market: Market, prices: Floats | float) -> None:
     """Price every UE that is not pinned."""
     market.ues["price"] = np.where(market.ues["price"] == PINNED, PINNED, prices)
-    market.screen[PRICE] = np.append(market.ues["price"], 0.0)[market.holder]
+    market.screen[PRICE] = np.append(market.ues["price"], 0.0)[market.ledger.holder]
 
 
 @inner

@@ -52,7 +52,6 @@ def propose(
                 moves = math.ceil(1 / max(move_cost, 1 / (LONGEST_CHAIN + 1)) - 1e-9) - 1
                 touches = work * TOUCHES_PER_WORK
                 admit(
-                    ledger,
                     market,
                     reachable,
                     most_moves=max(moves, 0),

@@ -47,7 +47,7 @@ def search(
 
     def run_chains() -> None:
         touches = 0 if meter.done else _CHAIN_WORK * TOUCHES_PER_WORK
-        admit(ledger, fresh_market(), wanted, most_moves=LONGEST_CHAIN, margin=1.0, touches=touches)
+        admit(fresh_market(), wanted, most_moves=LONGEST_CHAIN, margin=1.0, touches=touches)
 
     def is_at_bound() -> bool:
         return served_by_priority(ledger, ledger.first_rb) >= tuple(most[::-1])
@@ -55,7 +55,7 @@ def search(
     if start is not None and not is_at_bound():  # Chains move few UEs, and may be all it takes.
         run_chains()
     if not is_at_bound():
-        walk(ledger, fresh_market(), wanted, most, meter, _WALK_SHARE)
+        walk(fresh_market(), wanted, most, meter, _WALK_SHARE)
     if not is_at_bound():
         run_chains()
     if served_by_priority(ledger, given[0]) > served_by_priority(ledger, ledger.first_rb):

@@ -15,7 +15,7 @@ from ranweave_allocators.budget import Meter
 from ranweave_allocators.jit import inner, leaf, wide
 from ranweave_allocators.uplink.ejection import cheapest_rb
 from ranweave_allocators.uplink.grants import commit, take
-from ranweave_allocators.uplink.ledger import NONE, Ledger
+from ranweave_allocators.uplink.ledger import NONE
 from ranweave_allocators.uplink.market import (
     AGED,
     EJECTED,
@@ -51,7 +51,7 @@ def _is_better(blocked: Ints, row: int, other: int) -> bool:
 
 
 @leaf
-def _steps(ledger: Ledger, market: Market, blocked: Ints, decay: float, touches: int) -> bool:
+def _steps(market: Market, blocked: Ints, decay: float, touches: int) -> bool:
     """Walk on, and commit each plan that is the best so far. Gives True once none can be better."""
     count, lists, ues = market.count, market.lists, market.ues
     stop, fresh = count[TOUCHES] + touches, 0  # The last `fresh` in the list were just ejected.
@@ -74,7 +74,7 @@ def _steps(ledger: Ledger, market: Market, blocked: Ints, decay: float, touches:
 
         for ejected in range(count[EJECTED]):
             blocked[_NOW, ues[lists[EJECTED, ejected]].level] += 1
-        if take(ledger, market, index, wide(rb), 1.0):
+        if take(market, index, wide(rb), 1.0):
             blocked[_NOW, ue.level] -= 1
             count[WAITING] -= 1
             lists[WAITING, at] = lists[WAITING, count[WAITING]]
@@ -90,15 +90,13 @@ def _steps(ledger: Ledger, market: Market, blocked: Ints, decay: float, touches:
     return not _is_better(blocked, _FLOOR, _BEST)
 
 
-def walk(
-    ledger: Ledger, market: Market, wanted: Bools, most_served: Ints, meter: Meter, share: float
-) -> None:
+def walk(market: Market, wanted: Bools, most_served: Ints, meter: Meter, share: float) -> None:
     """Improve the ledger's plan until `share` of the budget is used, or `most_served` is reached.
 
     `most_served` bounds each level of priority, lowest first. Every served UE is `wanted`. The
     market is used up.
     """
-    level, levels = market.ues["level"], len(most_served)
+    ledger, level, levels = market.ledger, market.ues["level"], len(most_served)
     waiting = np.flatnonzero(wanted & (ledger.first_rb == NONE))
     market.lists[WAITING, : len(waiting)], market.count[WAITING] = waiting, len(waiting)
     now = np.bincount(level[waiting], minlength=levels)
@@ -107,7 +105,7 @@ def walk(
     while (progress := meter.progress / share) < 1:
         decay = _FIRST_DECAY * (_LAST_DECAY / _FIRST_DECAY) ** progress
         before = int(market.count[TOUCHES])
-        if _steps(ledger, market, blocked, decay, _SLICE_TOUCHES):
+        if _steps(market, blocked, decay, _SLICE_TOUCHES):
             break
         meter.spend((int(market.count[TOUCHES]) - before) // TOUCHES_PER_WORK)
     set_grants(ledger, market.ues["kept_rb"].copy(), market.ues["kept_power"].copy())
