@@ -13,20 +13,24 @@ from typing import NamedTuple
 
 from aiohttp import web
 
+from ranweave_controller import core
 from ranweave_controller.core.events import TICK_S
 from ranweave_controller.service.address import Address, cannot_listen, require_free
+from ranweave_controller.service.admin import ADMIN_SERVICE_NAME, Admin
 from ranweave_controller.service.driver import Driver
 from ranweave_controller.service.garbage import collected_on_ticks
 from ranweave_controller.service.gate import Gate
 from ranweave_controller.service.jobs import Jobs
 from ranweave_controller.service.logs import log
+from ranweave_controller.service.page import Page
+from ranweave_controller.service.recorder import Recorder
 from ranweave_controller.service.seat import STANDBY, Seat
 from ranweave_controller.service.servicer import SERVICE_NAME, Servicer
 from ranweave_controller.service.settings import ServiceSettings
 from ranweave_controller.service.transport import Transport
 from ranweave_controller.service.web import build_app
 
-_CORE = "ranweave_controller.core.controller"
+_CORE = ("controller", "views_explain", "views_network")
 """Imported late and off the loop: with numba, that takes a second."""
 _STOP_GRACE_S = 1.5
 _OVERLOAD_LAG_S = 0.25
@@ -46,6 +50,9 @@ class Service:
         self.gate = Gate(settings)
         self._jobs = Jobs(settings.of_core())
         self.driver = Driver(settings.of_core(), self._jobs)
+        limit_bytes = round(1e6 * settings.record_limit_mb)
+        self._recorder = Recorder(settings.record, limit_bytes) if settings.record else None
+        self._page = Page(self.driver, self._recorder)
         self._warm = False
 
     async def run(self, warm_up: Callable[[], None], on_warm: Callable[[Endpoints], None]) -> None:
@@ -55,7 +62,10 @@ class Service:
             transport = Transport()
             listen = await self._start_grpc(transport, stack)
             endpoints = Endpoints(str(listen), *await self._start_http(stack))
-            await _in_thread(partial(importlib.import_module, _CORE))
+            # After the ports: a second controller, started by mistake, leaves the file alone.
+            self._start_recording(stack)
+            for module in _CORE:
+                await _in_thread(partial(importlib.import_module, f"{core.__name__}.{module}"))
             await _in_thread(warm_up)
 
             ended_streams = self.driver.metrics.streams_closed.total
@@ -69,6 +79,8 @@ class Service:
             chores = [self._tick(collect), self._publish_health(transport)]
             if self.settings.etcd:
                 chores.append(self._campaign())
+            if endpoints.http:
+                chores.append(self._page.history.keep())
             tasks = [asyncio.create_task(chore) for chore in chores]
             stack.push_async_callback(self._stop, tasks)
             log(logging.INFO, "listening", grpc=endpoints.listen, http=endpoints.url or "off")
@@ -78,8 +90,9 @@ class Service:
 
     async def _start_grpc(self, transport: Transport, stack: AsyncExitStack) -> Address:
         Servicer(self.driver, self.gate).add_to(transport.server)
-        credentials = self.gate.grpc_credentials()
-        address = await transport.start(self.settings.grpc_address, credentials, [SERVICE_NAME])
+        Admin(self.driver, self.gate, self._recorder).add_to(transport.server)
+        credentials, names = self.gate.grpc_credentials(), [SERVICE_NAME, ADMIN_SERVICE_NAME]
+        address = await transport.start(self.settings.grpc_address, credentials, names)
         stack.push_async_callback(transport.stop, _STOP_GRACE_S)
         return address
 
@@ -90,6 +103,7 @@ class Service:
         app = build_app(
             self.driver, self.gate, on_loopback=address.is_loopback, is_warm=lambda: self._warm
         )
+        self._page.add_to(app)
         # aiohttp's error log quotes a malformed request, with any credential in it.
         silent = logging.Logger("http", logging.CRITICAL)
         runner = web.AppRunner(app, access_log=None, logger=silent, shutdown_timeout=0.5)
@@ -103,6 +117,13 @@ class Service:
             raise cannot_listen(address, "--http", error) from None
         bound = Address(*runner.addresses[0][:2])
         return str(bound), f"{'https' if context else 'http'}://{bound}/"
+
+    def _start_recording(self, stack: AsyncExitStack) -> None:
+        if recorder := self._recorder:
+            recorder.open()
+            stack.push_async_callback(recorder.close)
+            self.driver.observers.append(recorder)
+            self.driver.metrics.is_recording = lambda: not recorder.stopped
 
     async def _tick(self, collect_garbage: Callable[[], None]) -> None:
         while True:

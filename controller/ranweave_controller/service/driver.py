@@ -62,7 +62,7 @@ class Driver:
         self.metrics = Instruments()
         self._settings = settings
         self._jobs = jobs
-        self._election = ""
+        self.election = ""
         self._started_s = 0.0
         self._overloaded_until_s = -math.inf
         self._deferred: list[tuple[float, Run]] = []
@@ -86,7 +86,7 @@ class Driver:
         self.stop("the controller has begun a new epoch")
         self.epoch = time.time_ns() // 1000 if epoch is None else epoch
         self.core = Controller(self._settings, self.epoch, election)
-        self._election, self.until_s, self._started_s = election, until_s, time.monotonic()
+        self.election, self.until_s, self._started_s = election, until_s, time.monotonic()
         self._failed_ticks = 0
         self._tell(lambda observer: observer.started(self._settings, self.epoch, election))
         self.on_change()
@@ -143,7 +143,7 @@ class Driver:
         if self._failed_ticks >= _MOST_FAILED_TICKS:
             log(logging.ERROR, "the core keeps failing, so its state is rebuilt from the agents")
             self.stop("the controller is rebuilding its state")
-            if not self._election:
+            if not self.election:
                 self.start()
         if self.core is not None:
             latencies_s = self.core.counters.ack_latencies_s

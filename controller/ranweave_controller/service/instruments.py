@@ -1,6 +1,7 @@
 """What the service measures as it runs. Counts are plain numbers: they are on the hot path."""
 
 from collections import Counter
+from collections.abc import Callable
 
 from prometheus_client import Histogram
 
@@ -30,6 +31,7 @@ class Instruments:
         self.internal_errors = 0
         self.searches_deferred = 0
         self.busy_s = 0.0
+        self.is_recording: Callable[[], bool] = lambda: False
         # A series starts at 0, or `rate` would miss its first step.
         self.messages = Counter(dict.fromkeys(_MESSAGE_KINDS, 0))
         self.streams_closed = Counter(dict.fromkeys(_USUAL_CODES, 0))

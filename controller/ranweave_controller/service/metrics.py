@@ -122,6 +122,7 @@ def _service_families(driver: Driver) -> Iterator[Metric]:
     yield _gauge("streams", "Open agent streams.", own.streams)
     yield _gauge("queued_messages", "Reports that wait for the core.", len(driver.reports))
     yield _gauge("overloaded", "1 while reports and searches are held back.", driver.overloaded)
+    yield _gauge("recording", "1 while --record is writing.", own.is_recording())
     yield _counter("messages", "Messages from agents.", own.messages, "kind")
     yield _counter("reports_dropped", "Reports never handled.", driver.reports.dropped, "reason")
     yield _counter("searches_deferred", "Searches put off by overload.", own.searches_deferred)

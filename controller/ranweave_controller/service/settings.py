@@ -30,6 +30,9 @@ class ServiceSettings(Settings):
     lease_s: int = Field(3, ge=2, le=600, description="The length of the leader's lease.")
 
     record: Path | None = Field(None, description="Write the core's inputs and outputs here.")
+    record_limit_mb: float = Field(
+        1000.0, ge=0.001, le=1e9, description="The recording stops at this size."
+    )
     log_level: Literal["debug", "info", "warning", "error"] = Field(
         "info", description="The least that is logged."
     )

@@ -1,0 +1,20 @@
+"""Settings given as KEY=VALUE, and shown again."""
+
+from collections.abc import Iterable
+
+from ranweave_cli.errors import UserError
+from ranweave_cli.files.source import quoted
+
+
+def parse_assignments(texts: Iterable[str]) -> dict[str, str]:
+    changes = {}
+    for text in texts:
+        key, equals, value = text.partition("=")
+        if not equals or not key.strip():
+            raise UserError(f"a setting is KEY=VALUE, such as downlink=gffr, not {quoted(text)}")
+        changes[key.strip().replace("-", "_")] = value.strip()
+    return changes
+
+
+def setting_text(value: object) -> str:
+    return "none" if value is None else str(value)

@@ -1,0 +1,33 @@
+"""`ranweave cells`: the cells of a running controller."""
+
+from ranweave_cli.admin.flags import connected
+from ranweave_cli.connection import Connection
+from ranweave_cli.terminal import AsJson, print_json, print_lines, runs, table
+
+_COLUMNS = {
+    "cell": "Cell",
+    "agent": "Agent",
+    "state": "State",
+    "served": ">Served",
+    "blocked": ">Blocked",
+    "used_rbs": ">RBs used",
+    "margin_db": ">Least margin dB",
+    "barred_rbs": "Barred",
+    "power_w": "Downlink W by sub-band",
+}
+
+
+@connected
+def command(link: Connection, as_json: AsJson = False) -> None:
+    """List the cells, with their load and their downlink power."""
+    from ranweave_cli.admin.client import call, plain
+
+    listing = plain(call(link, "ListCells"))
+    if as_json:
+        print_json(listing)
+        return
+    for cell in listing["cells"]:
+        cell["barred_rbs"] = runs(cell["barred_rbs"])
+        cell["power_w"] = " ".join(f"{w:4.1f}" if w else "   ." for w in cell["power_w"])
+    rows = ([cell[key] for key in _COLUMNS] for cell in listing["cells"])
+    print_lines(*table(list(_COLUMNS.values()), rows))
