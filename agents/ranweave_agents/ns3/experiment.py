@@ -16,6 +16,7 @@ WARM_UP_S = 0.6
 
 CONTROLLER_SETTINGS: dict[str, object] = {
     "rbs": RBS,
+    "power": "control",
     "downlink_link": "lte",
     "downlink_interval_s": 0.04,
     "uplink_interval_s": 0.04,
@@ -25,6 +26,7 @@ CONTROLLER_SETTINGS: dict[str, object] = {
 _SRS_PERIODS_MS = (40, 80, 160, 320)
 _UPLINK_WIDTHS = (1, 2, 3, 4, 5, 6, 8)
 _UPLINK_LOAD = 0.8
+"""A cell that fills its band leaves its neighbours no quiet RB."""
 _RADIO = {
     "ns3::LteEnbPhy::TxPower": 43,
     "ns3::LteUePhy::TxPower": 23,
@@ -46,7 +48,7 @@ class Experiment:
     duration_s: float = 1.0
     """Measured, after the warm-up."""
     uplink_rbs: int | None = None
-    """What each UE asks of ranweave. None fills the mean cell's band to about 80%."""
+    """What each UE asks of ranweave. None is an even share of its cell's band."""
     options: tuple[str, ...] = ()
     """For the program's own command line, such as ns-3's attributes."""
 
@@ -87,21 +89,21 @@ def run(program: Path, experiment: Experiment, scheme: BuiltIn | Controller) -> 
         "RngRun": experiment.seed,
         "warm-up": WARM_UP_S,
         "duration": experiment.duration_s,
-        "uplink-rbs": experiment.uplink_rbs or _uplink_rbs(experiment.ues),
     }
     built_in = scheme if isinstance(scheme, BuiltIn) else None
     if built_in:
         flags["algorithm"] = built_in.algorithm
     command = [str(program), *(f"--{name}={value}" for name, value in flags.items())]
     controller = scheme if isinstance(scheme, Controller) else None
-    printed = run_program([*command, *experiment.options], controller, _nodes(network, built_in))
+    nodes = _nodes(network, built_in, experiment.uplink_rbs)
+    printed = run_program([*command, *experiment.options], controller, nodes)
     try:
         return Outcome(*np.array(printed.split(), np.float64).reshape(experiment.ues, 3).T)
     except ValueError:
         raise Ns3Error(f"ns-3 printed no results:\n{printed.rstrip()}") from None
 
 
-def _nodes(network: layouts.Network, built_in: BuiltIn | None) -> str:
+def _nodes(network: layouts.Network, built_in: BuiltIn | None, uplink_rbs: int | None) -> str:
     lines = []
     for cell, ((x_m, y_m), colour) in enumerate(
         zip(network.sites_m, network.colours(), strict=True)
@@ -109,8 +111,9 @@ def _nodes(network: layouts.Network, built_in: BuiltIn | None) -> str:
         attributes = built_in.attributes(cell, colour) if built_in else {}
         settings = " ".join(f"{name}={value}" for name, value in attributes.items())
         lines.append(f"cell {x_m} {y_m} {settings}\n")
+    load = np.bincount(network.serving)
     for (x_m, y_m), serving in zip(network.ues_m, network.serving, strict=True):
-        lines.append(f"ue {x_m} {y_m} {serving}\n")
+        lines.append(f"ue {x_m} {y_m} {serving} {uplink_rbs or _even_share(load[serving])}\n")
     return "".join(lines)
 
 
@@ -122,6 +125,6 @@ def _srs_period_ms(network: layouts.Network) -> int:
     return next((ms for ms in _SRS_PERIODS_MS if ms > 2 * most), _SRS_PERIODS_MS[-1])
 
 
-def _uplink_rbs(ues: int) -> int:
-    share = _UPLINK_LOAD * RBS * layouts.CELLS / ues
+def _even_share(ues: int) -> int:
+    share = _UPLINK_LOAD * RBS / ues
     return max((width for width in _UPLINK_WIDTHS if width <= share), default=1)

@@ -69,8 +69,20 @@ class BuiltIn:
         }
 
 
+def _with_untuned(*tuned: BuiltIn) -> dict[Name, BuiltIn]:
+    return {scheme.name: scheme for scheme in (BuiltIn("noop"), BuiltIn("hard"), *tuned)}
+
+
 TUNED: dict[Layout, dict[Name, BuiltIn]] = {
-    "hexagon": {name: BuiltIn(name, edge_rbs=6) for name in _ALGORITHMS},
-    "irregular": {name: BuiltIn(name, edge_rbs=6) for name in _ALGORITHMS},
+    "hexagon": _with_untuned(
+        BuiltIn("strict", 33, 4),
+        BuiltIn("soft", 33, 10, -6.0, centre_shares_edge=True),
+        BuiltIn("distributed", 33, 8, -6.0, neighbour_db=10),
+    ),
+    "irregular": _with_untuned(
+        BuiltIn("strict", 31, 4),
+        BuiltIn("soft", 32, 8, -6.0, centre_shares_edge=True),
+        BuiltIn("distributed", 32, 8, -6.0, neighbour_db=10),
+    ),
 }
-"""From `python -m benchmarks.ns3_tuning`."""
+"""`python -m benchmarks.ns3_tuning` looks for better ones."""

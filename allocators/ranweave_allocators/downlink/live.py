@@ -78,7 +78,7 @@ class Link:
 
 
 SHANNON = Link()
-LTE = Link(sinr_gap_db=6.0, rate_cap=4.7, suits=0.95, stays=0.9, power_by_ue=True, tilt=0.25)
+LTE = Link(sinr_gap_db=7.0, rate_cap=4.4, suits=0.95, stays=0.9, power_by_ue=True, tilt=0.25)
 """The gap and cap follow ns-3's link adaptation, which tops out at 20 dB. Masks are narrow, because
 one modulation serves all of a UE's RBs, and its worst sub-band sets that."""
 LINKS = {"shannon": SHANNON, "lte": LTE}

@@ -22,7 +22,8 @@ def choose_levels(links: Links, state: FairState, previous_masks: Bools) -> Ints
 
     A user starts from the level that its last mask implies, if all of that is still on.
     """
-    level = np.where(previous_masks, state.level[links.serving], LEVELS).min(axis=1) % LEVELS
+    masked = np.where(previous_masks, state.level[links.serving], LEVELS)
+    level: Ints = masked.min(axis=1) % LEVELS
     level[previous_masks.all(axis=1)] = 0
     _choose(links, state, level)
     return level

@@ -65,7 +65,7 @@ def test_the_transmit_trace_shows_grants_masks_and_power_obeyed(
     program, ranweave, monkeypatch, tmp_path
 ):
     commands, trace = Commands(monkeypatch), tmp_path / "trace.csv"
-    flags = ["--ues", UES, "--duration", 0.1, "--uplink-rbs", 3, "--set", "power=control"]
+    flags = ["--ues", UES, "--duration", 0.1, "--uplink-rbs", 3]
     result = ranweave("ns3", *flags, "--trace", trace, "--json").json
     assert 0 < result["p5_kbps"] < result["geomean_kbps"] < result["mean_kbps"]
 

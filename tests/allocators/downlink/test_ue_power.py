@@ -19,7 +19,7 @@ def lte_throughput(found):
     """Each UE at its own offset, sharing its masks by proportional response."""
     sinr = plain.sinr(GAIN_DB, found.power_w, NOISE_W * SHARE)
     excess_db = np.where(found.masks, found.offset_db[:, None] - planned_db(found), -np.inf)
-    rate = SHARE * np.log2(1 + sinr * 10 ** ((excess_db.clip(max=0) - 6) / 10)).clip(max=4.7)
+    rate = SHARE * np.log2(1 + sinr * 10 ** ((excess_db.clip(max=0) - 7) / 10)).clip(max=4.4)
     got = rate
     for _ in range(300):
         bids = got / got.sum(axis=1, keepdims=True)

@@ -2,7 +2,7 @@
 //
 // Standard input has a line for each node, and standard output gets the meter's.
 //   cell X_M Y_M [ATTRIBUTE=VALUE]...   the attributes are those of the frequency-reuse algorithm
-//   ue X_M Y_M CELL_INDEX
+//   ue X_M Y_M CELL_INDEX UPLINK_RBS    the RBs are what it asks of ranweave
 
 #include <ns3/command-line.h>
 #include <ns3/config.h>
@@ -27,7 +27,7 @@ namespace {
 struct Network {
   NodeContainer enbs, ues;
   std::vector<std::vector<std::string>> attributes;  // By cell.
-  std::vector<int> serving;                          // By UE.
+  std::vector<int> serving, uplinkRbs;               // By UE.
 };
 
 Network ReadNetwork(std::istream& in) {
@@ -47,7 +47,7 @@ Network ReadNetwork(std::istream& in) {
       for (std::string word; words >> word;) attributes.push_back(word);
     } else {
       network.ues.Add(node);
-      words >> network.serving.emplace_back();
+      words >> network.serving.emplace_back() >> network.uplinkRbs.emplace_back();
     }
   }
   return network;
@@ -86,14 +86,12 @@ void AddX2(Ptr<LteHelper> lte, const Network& network, const NetDeviceContainer&
 int main(int argc, char** argv) {
   std::string algorithm, trace;
   double warmUpS = 0, durationS = 0;
-  int uplinkRbs = 1;
   bool uplink = true, stockChannel = false;
   CommandLine flags;
   flags.AddValue("algorithm", "ns-3's frequency-reuse algorithm; none for ranweave", algorithm);
   flags.AddValue("warm-up", "Seconds before measuring", warmUpS);
   flags.AddValue("duration", "Seconds measured", durationS);
   flags.AddValue("uplink", "Whether ns-3's own scheduler serves the uplink", uplink);
-  flags.AddValue("uplink-rbs", "What each UE asks of ranweave", uplinkRbs);
   flags.AddValue("stock-channel", "Use ns-3's own channel, which is slower", stockChannel);
   flags.AddValue("trace", "Where to write every transmission", trace);
   flags.Parse(argc, argv);
@@ -109,7 +107,7 @@ int main(int argc, char** argv) {
   std::unique_ptr<ranweave::Bridge> bridge;
   if (algorithm.empty()) {
     bridge = std::make_unique<ranweave::Bridge>(lte);
-    bridge->uplinkRbs = [uplinkRbs](uint64_t) { return uplinkRbs; };
+    bridge->uplinkRbs = [&network](uint64_t imsi) { return network.uplinkRbs.at(imsi - 1); };
   } else {
     lte->SetFfrAlgorithmType(algorithm);
     // Without grants, ranweave's scheduler is the stock one with a silent uplink.
