@@ -1,0 +1,116 @@
+"""The image's size and start-up time, failover in containers, regions, and 100,000 cells."""
+
+import json
+import os
+import statistics
+import sys
+import time
+
+from benchmarks import deployment_scale, report
+from benchmarks.deployment_scale import cpu_time_s, process_family
+from tests.deploy.containers import built_image, container, docker, docker_runs, inspect, logs, run
+from tests.deploy.failover_rig import LEASE_S, Rig, failover_rig
+from tests.deploy.servers import eventually
+
+REPEATS = 3
+VIENNA_UES = (1500, 3000)
+FAULTS = {
+    "Killed": Rig.killed,
+    "Frozen": Rig.frozen,
+    "Cut off from etcd alone": Rig.cut_off_from_etcd,
+    "Stopped with SIGTERM": Rig.stopped,
+}
+
+
+def start_and_stop_s(image, *options):
+    with container("--network", "none", *options, image, "controller", "--insecure") as made:
+        began_s = time.monotonic()
+        docker("start", made)
+        eventually(lambda: "listening" in logs(made), "the controller", timeout_s=1500)
+        start_s = time.monotonic() - began_s
+        cpu_s = sum(map(cpu_time_s, process_family(inspect(made)["State"]["Pid"])))
+        began_s = time.monotonic()
+        docker("stop", made)
+        return start_s, cpu_s, time.monotonic() - began_s
+
+
+def the_image(image):
+    report.heading("The image")
+    report.paragraph(
+        "`python -m benchmarks.deployment` builds it with `OFFLINE=1`, on Debian's Python. Sizes "
+        "are unpacked. Times run from `docker start` to a ready controller, on a read-only root "
+        f"filesystem, and are the median of {REPEATS}. Another CPU is stood in for by "
+        "`NUMBA_CPU_NAME=generic`, which makes the cached kernels unusable; that ran once."
+    )
+    base = run("deploy/image/debian-base.sh", "python")
+    runs = [start_and_stop_s(image) for _ in range(REPEATS)]
+    start_s, cpu_s, stop_s = map(statistics.median, zip(*runs, strict=True))
+    cold_s, cold_cpu_s, _ = start_and_stop_s(image, "--env", "NUMBA_CPU_NAME=generic")
+    rows = [
+        ("Size", f"{inspect(image)['Size'] / 1e6:.0f} MB"),
+        ("Of that, the base", f"{inspect(base)['Size'] / 1e6:.0f} MB"),
+        ("Start, on the CPU that built it", f"{start_s:.1f} s ({cpu_s:.1f} s of CPU time)"),
+        ("Start, on another CPU", f"{cold_s:.0f} s ({cold_cpu_s:.0f} s of CPU time)"),
+        ("`docker stop`", f"{stop_s:.1f} s"),
+        ("The machine's load average meanwhile", f"{os.getloadavg()[0]:.1f}"),
+    ]
+    report.table(["Figure", "Measured"], rows)
+
+
+def failover(image):
+    report.heading("Failover")
+    report.paragraph(
+        f"Two controllers, one etcd and two agents in containers, with a lease of {LEASE_S} s. "
+        "Seconds from giving the command that harms the leader until both agents have applied a "
+        f"grant from the standby; each fault {REPEATS} times."
+    )
+    with failover_rig(image) as rig:
+        outages_s = {
+            name: [rig.outage_s(fault) for _ in range(REPEATS)] for name, fault in FAULTS.items()
+        }
+    rows = [(name, f"{min(s):.1f}", f"{max(s):.1f}") for name, s in outages_s.items()]
+    report.table(["The leader is", "Shortest, s", "Longest, s"], rows)
+
+
+def regions():
+    report.heading("Regions")
+    if (data := report.reference_data()) is None:
+        return
+    network = "--carrier 1300 --where operator=C --neighbours 8 --duration 6 --lockstep"
+    report.paragraph(
+        f"`ranweave simulate --sites VIENNA {network} --ues N --regions R`. "
+        "Regions that chased each other would show in the moves."
+    )
+    (sites,) = (data / "vienna").glob("*.csv")
+    simulate = sys.executable, "-m", "ranweave_cli", "simulate", "--sites", sites, *network.split()
+    rows = []
+    for ues in VIENNA_UES:
+        for count in 1, 4:
+            flags = "--ues", ues, "--regions", count, "--json"
+            score = json.loads(run(*simulate, *flags))
+            served, truly, moves = (
+                score[key] for key in ("served_share", "true_served_share", "moves_per_arrival")
+            )
+            rows.append((f"{ues:,}", count, f"{served:.1%}", f"{truly:.1%}", f"{moves:.2f}"))
+    report.table(["UEs", "Regions", "Served", "Truly served", "Moves an arrival"], rows)
+
+
+def containers():
+    if not docker_runs():
+        report.paragraph("The image and failover are skipped: Docker does not run.")
+        return
+    with built_image() as image:
+        the_image(image)
+        failover(image)
+
+
+PARTS = {"containers": containers, "regions": regions, "scale": deployment_scale.main}
+
+
+def main(parts=PARTS):
+    for part in parts:
+        PARTS[part]()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or PARTS)
