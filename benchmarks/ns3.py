@@ -89,7 +89,7 @@ def draw_distributions(by_layout: dict[Layout, Results]) -> None:
 
 
 def main() -> None:
-    report.heading("On ns-3")
+    report.heading("Against ns-3's own schemes")
     try:
         ns3_runs.program()
     except Ns3Error as error:
@@ -109,9 +109,7 @@ def main() -> None:
         downlink_table(layout, results)
     draw_distributions(by_layout)
     report.picture("ns3-cdf.png", "The distribution of downlink throughput under each scheme")
-    report.paragraph(
-        "The uplink. A UE's SINR is the mean over its transmissions, if it made any."
-    )
+    report.paragraph("The uplink. A UE's SINR is the mean over its transmissions, if it made any.")
     uplink_table(by_layout)
 
 

@@ -1,7 +1,5 @@
 """The protocol's limits, checked at the call: a bad value that is sent ends the stream for good."""
 
-from collections.abc import Sequence
-
 from ranweave_agents.sdk.values import Cell, Ue
 from ranweave_proto import limits
 
@@ -19,24 +17,10 @@ def check_range(name: str, value: float, bounds: tuple[float, float]) -> None:
 
 
 def check_id(name: str, text: str) -> None:
-    if not (isinstance(text, str) and 0 < len(text) <= limits.MAX_ID_LENGTH and text.isprintable()):
+    if not (isinstance(text, str) and 0 < len(text) <= limits.MAX_ID_LENGTH):
         raise ValueError(
-            f"{name} must be text of 1 to {limits.MAX_ID_LENGTH} printable characters,"
-            f" not {text!r:.60}"
+            f"{name} must be text of 1 to {limits.MAX_ID_LENGTH} characters, not {text!r:.60}"
         )
-
-
-def check_ids(name: str, texts: Sequence[str]) -> None:
-    """`check_id` of each, with no Python loop where all is well."""
-    try:
-        if all(texts) and "".join(texts).isprintable():
-            longest = max(map(len, texts), default=0)
-            if longest <= limits.MAX_ID_LENGTH:
-                return
-    except TypeError:
-        pass  # The loop names the one that is not text.
-    for text in texts:
-        check_id(name, text)
 
 
 def check_cell(cell: Cell) -> None:
@@ -56,8 +40,8 @@ def check_ue(ue: Ue, rbs: int | None) -> None:
     if ue.cell_id not in ue.gains_db:
         raise ValueError(f"gains_db lacks the serving cell {ue.cell_id!r}")
     check_range("the number of cells in gains_db", len(ue.gains_db), (1, limits.MAX_HEARD_CELLS))
-    check_ids("a cell's id in gains_db", list(ue.gains_db))
-    for gain_db in ue.gains_db.values():
+    for cell_id, gain_db in ue.gains_db.items():
+        check_id("a cell's id in gains_db", cell_id)
         check_range("gains_db", gain_db, limits.GAIN_RANGE_DB)
     check_range("rb_count", ue.rb_count, (1, rbs or limits.MAX_RBS))
     if ue.rb_count not in GRANT_SIZES:

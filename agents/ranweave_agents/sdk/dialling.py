@@ -71,8 +71,10 @@ async def connect(channel: grpc.aio.Channel) -> str | None:
                 await channel.wait_for_state_change(state)
             if state is grpc.ChannelConnectivity.TRANSIENT_FAILURE:
                 # A channel tells why it failed only to a call, which fails without being sent.
+                probe: grpc.aio.UnaryUnaryMultiCallable[bytes, bytes]
+                probe = channel.unary_unary("/grpc.health.v1.Health/Check")
                 try:
-                    await channel.unary_unary("/grpc.health.v1.Health/Check")(b"")
+                    await probe(b"")
                 except grpc.aio.AioRpcError as error:
                     return (error.details() or error.code().name).rpartition("last error: ")[2]
             return None

@@ -72,7 +72,8 @@ class Outbox:
                 key = self._unnumbered = self._unnumbered - 1
             pieces[key] = _Piece(max(key, 0), measured_s, body)
         surplus = len(bodies)
-        while series and pieces.pop(series | surplus << SERIES_BITS, None):
+        while series and (key := series | surplus << SERIES_BITS) in pieces:
+            del pieces[key]
             surplus += 1
         while len(pieces) > MAX_QUEUED_PIECES:
             del pieces[next(iter(pieces))]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ranweave_agents.sdk import wire
-from ranweave_agents.sdk.checks import UE_ID_RANGE, check_ids, check_range
+from ranweave_agents.sdk.checks import UE_ID_RANGE, check_id, check_range
 from ranweave_proto import limits
 from ranweave_proto.v1 import agent_pb2 as pb
 
@@ -138,9 +138,10 @@ def encode(report: Report, rbs: int | None) -> tuple[list[bytes], GainRows]:
     return [_serialize(columns, cell_ids) for columns in _pieces(parts)], gains
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=64)
 def _check_cell_ids(cell_ids: tuple[str, ...]) -> None:
-    check_ids("each of cell_ids", cell_ids)
+    for cell_id in cell_ids:
+        check_id("each of cell_ids", cell_id)
 
 
 _MEASURES = (

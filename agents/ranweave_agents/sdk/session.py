@@ -66,7 +66,7 @@ class Session:
         self._hello = pb.Hello(agent_id=agent_id, instance=instance, lockstep=lockstep)
         self._lockstep = lockstep
         self._step_s = 0.0
-        self._clock = (lambda: self._step_s) if lockstep else clock
+        self._clock: Callable[[], float] = (lambda: self._step_s) if lockstep else clock
         self._roster = Roster()
         for cell in cells:
             self._roster.add_cell(cell)

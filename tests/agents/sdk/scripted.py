@@ -71,11 +71,14 @@ class Server(rpc.ControllerServiceServicer):
 
 
 @asynccontextmanager
-async def serving(address="127.0.0.1:0", standby=False):
+async def serving(address="127.0.0.1:0", standby=False, credentials=None):
     server = grpc.aio.server(options=[("grpc.http2.max_ping_strikes", 0)])
     scripted = Server(standby)
     rpc.add_ControllerServiceServicer_to_server(scripted, server)
-    scripted.address = f"127.0.0.1:{server.add_insecure_port(address)}"
+    if credentials:
+        scripted.address = f"127.0.0.1:{server.add_secure_port(address, credentials)}"
+    else:
+        scripted.address = f"127.0.0.1:{server.add_insecure_port(address)}"
     scripted.stop = lambda: server.stop(None)
     await server.start()
     try:

@@ -149,6 +149,23 @@ def test_a_folder_without_certificates_is_refused_at_once(tmp_path):
         new_agent("localhost:1", tls=tmp_path)
 
 
+async def test_mutual_tls_admits_a_folder_of_the_same_authority_alone(ranweave, tmp_path):
+    for lab in "ours", "theirs":
+        assert ranweave("certs", tmp_path / lab).code == 0
+    ca, key, certificate = (
+        (tmp_path / "ours" / "controller" / name).read_bytes()
+        for name in ("ca.crt", "tls.key", "tls.crt")
+    )
+    credentials = grpc.ssl_server_credentials([(key, certificate)], ca, require_client_auth=True)
+    async with serving(credentials=credentials) as server:
+        stranger = tmp_path / "theirs" / "agents" / "lab"
+        with pytest.raises(Unreachable, match=r"(?i)handshake"):
+            await new_agent(server.address, tls=stranger, connect_timeout_s=2).start()
+        agent = new_agent(server.address, tls=tmp_path / "ours" / "agents" / "lab")
+        assert (await started(agent, server)).hello.agent_id == "enb"
+        await agent.close(flush=False)
+
+
 async def test_closing_sends_what_is_queued_and_leaves_no_task():
     async with serving() as server:
         agent = new_agent(server.address)

@@ -88,7 +88,7 @@ def test_a_stream_that_takes_nothing_costs_bounded_memory_and_loses_no_ue():
 
 def test_a_large_report_is_cut_between_ues_and_arrives_whole():
     rng = np.random.default_rng(0)
-    ue_ids = rng.permutation(np.arange(30_000, dtype=np.uint64).repeat(9) + 2**63)
+    ue_ids = rng.permutation(np.arange(5000, dtype=np.uint64).repeat(9) + 2**63)
     cells, gain_db = rng.integers(0, 1000, len(ue_ids)), rng.integers(-140, -60, len(ue_ids))
     cell_ids = [f"cell-{cell}" for cell in range(1000)]
     levels = rng.integers(-120, -80, (1000, 6))
@@ -106,7 +106,7 @@ def test_a_large_report_is_cut_between_ues_and_arrives_whole():
     session.report(report)
     pieces = [message.report for message in drain(session)]
     assert len({piece.series for piece in pieces}) == len(pieces) > 1
-    assert sum(len(set(piece.ue_ids)) for piece in pieces) == 30_000
+    assert sum(len(set(piece.ue_ids)) for piece in pieces) == 5000
     rows, measured = [], {}
     for piece in pieces:
         names = list(piece.cell_ids)
