@@ -8,14 +8,26 @@ from scipy.sparse import csr_array
 
 from ranweave_agents import Subband
 from ranweave_agents.sim.population import Population
-from ranweave_agents.sim.units import RB_HZ, Floats, Ints
-
-RATE_CAP = 6.0
-"""In bit/s/Hz: 64-QAM."""
+from ranweave_agents.sim.units import RB_HZ, Floats, Ints, linear
 
 _EVERY_SUBBAND = -1
 _ROUNDS = 120
 _ROUNDS_PER_PIECE = 10
+
+
+class Link(NamedTuple):
+    sinr_gap_db: float
+    rate_cap: float
+    """In bit/s/Hz."""
+    power_by_ue: bool
+    """A UE is sent to at its own power offset, where its cell's plan allows that much."""
+
+    def efficiency(self, sinr: Floats) -> Floats:
+        return np.asarray(np.log2(1 + sinr / 10 ** (self.sinr_gap_db / 10)).clip(max=self.rate_cap))
+
+
+LINKS = {"shannon": Link(0.0, 6.0, False), "lte": Link(7.0, 4.4, True)}
+"""Shannon's rate up to 64-QAM, and a fit to ns-3's link adaptation."""
 
 
 class Rates(NamedTuple):
@@ -26,7 +38,7 @@ class Rates(NamedTuple):
     """Chen and Yuan's throughput: Shannon's rate over the UE's sub-bands, with no other user."""
     reuse1_alone: Floats
     shared: Floats
-    """With the rate capped, and the cell's time shared by proportional fairness."""
+    """At the link's rate, with the cell's time shared by proportional fairness."""
     reuse1_shared: Floats
 
 
@@ -57,14 +69,16 @@ class DownlinkAir:
         rbs: int,
         noise_w: float,
         far_gain: Floats | None,
+        link: Link,
     ) -> None:
         """`noise_w` is for one RB."""
         self._ues, self._cell_power_w, self._far_gain = population, cell_power_w, far_gain
-        self._rbs, self._noise_w = rbs, noise_w
+        self._rbs, self._noise_w, self._link = rbs, noise_w, link
         self.power_w = np.repeat(cell_power_w[:, None] / rbs, rbs, axis=1)
         """By cell and RB."""
         self._subband = np.zeros(self.power_w.shape, np.int64)
         self._mask = np.full(population.slots, _EVERY_SUBBAND, np.int64)
+        self._offset_db = np.zeros(population.slots)
         self._full_w = cell_power_w.copy()
         self._far_pilot_w: Floats | None = None
 
@@ -80,9 +94,12 @@ class DownlinkAir:
             rbs = slice(band.first_rb, band.first_rb + band.rb_count)
             self.power_w[cell, rbs], self._subband[cell, rbs] = band.power_w / band.rb_count, index
 
-    def restrict(self, slot: int | Ints, subbands: Sequence[int] = ()) -> None:
+    def restrict(
+        self, slot: int | Ints, subbands: Sequence[int] = (), offset_db: float = 0.0
+    ) -> None:
         """Without `subbands`, the UE may use any."""
         self._mask[slot] = sum(1 << index for index in set(subbands)) or _EVERY_SUBBAND
+        self._offset_db[slot] = offset_db
 
     def pilot_sinr(self, slots: Ints) -> Floats:
         """With every cell that is on at full power."""
@@ -107,16 +124,20 @@ class DownlinkAir:
         first_rb = np.flatnonzero(np.append(True, differs.any(axis=0)))
         band_mhz = np.diff(first_rb, append=self._rbs) * (RB_HZ / 1e6)
         power_w = self.power_w[:, first_rb]
-        efficiency = np.log2(1 + self._sinr(slots, power_w))
+        sinr = self._sinr(slots, power_w)
         on = power_w[serving] > 0
         usable = on & (self._mask[slots, None] >> self._subband[:, first_rb][serving] & 1 > 0)
-        efficiency *= np.where(usable.any(axis=1, keepdims=True), usable, on)
+        sinr *= np.where(usable.any(axis=1, keepdims=True), usable, on)
         yield
 
-        shared = yield from fair_throughput(efficiency.clip(max=RATE_CAP) * band_mhz, serving)
+        shared = yield from fair_throughput(self._link.efficiency(sinr) * band_mhz, serving)
         reuse1, whole_mhz = np.log2(1 + pilot_sinr), band_mhz.sum()
-        reuse1_shared = reuse1.clip(max=RATE_CAP) * whole_mhz / np.bincount(serving)[serving]
-        return Rates(pilot_sinr, efficiency @ band_mhz, reuse1 * whole_mhz, shared, reuse1_shared)
+        reuse1_shared = (
+            self._link.efficiency(pilot_sinr) * whole_mhz / np.bincount(serving)[serving]
+        )
+        return Rates(
+            pilot_sinr, np.log2(1 + sinr) @ band_mhz, reuse1 * whole_mhz, shared, reuse1_shared
+        )
 
     def _sinr(self, slots: Ints, power_w: Floats) -> Floats:
         ues = self._ues
@@ -133,4 +154,8 @@ class DownlinkAir:
         if self._far_gain is not None:
             anchors, row = np.unique(ues.anchor[slots], return_inverse=True)
             others_w += (self._far_gain[anchors] @ power_w)[row] * ues.far_scale[slots, None]
-        return np.asarray(ues.own_gain[slots, None] * power_w[serving] / (others_w + self._noise_w))
+        own_w = power_w[serving]
+        if self._link.power_by_ue:
+            offset_w = self._cell_power_w[serving] / self._rbs * linear(self._offset_db[slots])
+            own_w = np.minimum(own_w, offset_w[:, None])
+        return np.asarray(ues.own_gain[slots, None] * own_w / (others_w + self._noise_w))

@@ -135,7 +135,8 @@ class Fleet:
             world.downlink.plan(self._cell_of_id[cell_id], subbands)
             self.score.count("downlink_changes")
         for downlink in assignment.downlinks:
-            world.downlink.restrict(self._slot_of[downlink.ue_id], downlink.subbands)
+            slot = self._slot_of[downlink.ue_id]
+            world.downlink.restrict(slot, downlink.subbands, downlink.power_offset_db)
 
     def give_up_waiting(self) -> None:
         """An arrival that is never answered counts with the time that it has waited."""

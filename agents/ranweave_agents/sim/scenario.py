@@ -50,6 +50,7 @@ class Radio(_Section):
     delay_spread_us: float = Field(default=0.0, ge=0, le=20)
     selective_s: float | None = Field(default=None, ge=0.001)
     uplink_noise_dbm: float = Field(default=-116.4, ge=-240, le=0)
+    downlink_link: Literal["shannon", "lte"] = "shannon"
     downlink_noise_dbm: float = Field(default=-121.0, ge=-240, le=0)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from ranweave_agents.sim.baselines import LocalScheduling, sample_links, three_colours
 from ranweave_agents.sim.cells import Switching
 from ranweave_agents.sim.coverage import Coverage
-from ranweave_agents.sim.downlink import DownlinkAir
+from ranweave_agents.sim.downlink import LINKS, DownlinkAir
 from ranweave_agents.sim.population import Population
 from ranweave_agents.sim.randomness import KeyedNormals, Multipath
 from ranweave_agents.sim.scenario import Scenario, ScenarioError
@@ -84,7 +84,9 @@ class World:
             "static_ffr": LocalScheduling(static, ues, cells, rbs, colour),
         }
         noise_w = 10 ** (radio.downlink_noise_dbm / 10 - 3)
-        self.downlink = DownlinkAir(ues, self.cells.power_w, rbs, noise_w, coverage.far_gain)
+        self.downlink = DownlinkAir(
+            ues, self.cells.power_w, rbs, noise_w, coverage.far_gain, LINKS[radio.downlink_link]
+        )
 
         self._switching = Switching(scenario.sites, cells, seed)
         self.on = np.ones(cells, np.bool_)

@@ -56,9 +56,12 @@ def gather_scenario(
 
 def controller_settings(scenario: Scenario) -> dict[str, Any]:
     stated = scenario.model_fields_set
-    return scenario.controller | {
-        key: getattr(scenario, key) for key in _SHARED_KEYS if key in stated
-    }
+    link = scenario.radio.model_dump(include={"downlink_link"}, exclude_unset=True)
+    return (
+        link
+        | scenario.controller
+        | {key: getattr(scenario, key) for key in _SHARED_KEYS if key in stated}
+    )
 
 
 def _validated(origin: str, document: Mapping[str, Any]) -> Scenario:

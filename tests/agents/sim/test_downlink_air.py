@@ -52,3 +52,14 @@ def test_rates_follow_the_powers_and_masks_on_air():
         usable = [k for k in mask if power_w[cell, k]] or [0, 1, 2]
         expected.append(4 * 0.18 * np.log2(1 + sinr[usable]).sum())
     np.testing.assert_allclose(result_of(world.downlink.rates(slots)).alone, expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize(("offset_db", "sent_db"), [(-6, -6), (0, 0), (3, 0)])
+def test_an_lte_link_has_a_gap_and_one_power_for_a_ue_within_the_plan(offset_db, sent_db):
+    radio = {"downlink_link": "lte", "downlink_noise_dbm": -50}
+    world, slots = peopled_world(sites={"cells": 1}, ues={"count": 1}, radio=radio)
+    world.downlink.restrict(slots[0], (0,), offset_db)
+    sinr = world.ues.pilot_sinr[slots] * 10 ** ((sent_db - 7) / 10)
+    assert 0.01 < sinr[0] < 20
+    expected = 12 * 0.18 * np.log2(1 + sinr)
+    np.testing.assert_allclose(result_of(world.downlink.rates(slots)).shared, expected, rtol=1e-4)
