@@ -121,9 +121,9 @@ def allocate(
 @functools.cache
 def warm_up(algorithm: str) -> None:
     """Compile an algorithm's kernels or load them, so that no budget is spent on that."""
-    # Two UEs that cannot both be served, so that every kernel runs.
-    problem = make_problem(np.zeros((2, 2)), 1, 10.0, serving=[0, 1])
-    start = (np.full(2, NONE, np.int32), np.ones(2)) if algorithm == "search" else None
+    # Three UEs that cannot all be served, so that every kernel runs.
+    problem = make_problem(np.zeros((3, 2)), 2, 10.0, serving=[0, 0, 1])
+    start = (np.full(3, NONE, np.int32), np.ones(3)) if algorithm == "search" else None
     _solve(problem, algorithm, np.eye(2), Budget(work=1), 0, start, 0)
 
 

@@ -7,14 +7,25 @@ before the next lower one.
 """
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ranweave_allocators.arrays import Bools, Ints
 from ranweave_allocators.uplink.ledger import NONE, Ledger
 from ranweave_allocators.uplink.loops import LOOPS
 from ranweave_allocators.uplink.preference import Preference, note_granted
 from ranweave_allocators.uplink.rows import heard_entries, set_grants
+
+_SPARE_CELL = {
+    "usable": False,
+    "noise": 0.0,
+    "holder": NONE,
+    "allowance": np.inf,
+    "interference": 0.0,
+    "carry": 0.0,
+}
 
 
 def by_falling_pressure(ledger: Ledger) -> Ints:
@@ -41,6 +52,13 @@ def _in_order(ledger: Ledger, order: Ints) -> Ledger:
     )
 
 
+def _by_rb(table: NDArray[Any], spare: float) -> Any:
+    """A copy in which an RB's cells lie together, as the loops read them, with one more cell."""
+    copy = np.full((len(table) + 1, table.shape[1]), spare, table.dtype, order="F")
+    copy[:-1] = table
+    return copy
+
+
 def construct(ledger: Ledger, loop: str, likings: Iterable[Preference], wanted: Bools) -> None:
     """Colour the `wanted` UEs, which have no grant, once for each preference. Keep the best."""
     order = by_falling_pressure(ledger) if loop == "wp" else np.arange(len(wanted))
@@ -50,10 +68,11 @@ def construct(ledger: Ledger, loop: str, likings: Iterable[Preference], wanted: 
     best, most = ledger.first_rb.copy(), [0] * len(levels)
     for liking in likings:
         note_granted(ledger, liking.strongest)
-        changing = ("first_rb", "holder", "allowance", "interference", "carry")
-        trial = part._replace(**{it: getattr(part, it).copy() for it in changing})
+        tables = {it: _by_rb(getattr(part, it), spare) for it, spare in _SPARE_CELL.items()}
+        trial = part._replace(first_rb=part.first_rb.copy(), **tables)
+        liked = Preference(liking.band[order], liking.share, _by_rb(liking.strongest, 0.0))
         for level in levels:
-            LOOPS[loop](trial, liking._replace(band=liking.band[order]), level)
+            LOOPS[loop](trial, liked, level)
         served = [int((trial.first_rb[level] != NONE).sum()) for level in levels]
         if served > most:
             best[order], most = trial.first_rb, served

@@ -1,7 +1,8 @@
 """The three loops: Welsh-Powell, DSATUR and Recursive Largest First.
 
-Each colours the `waiting` UEs around the grants that the ledger holds. The paper's µ_X(v) is
-`_pressure`: what the UEs of X send to the cell of v, over what v does.
+Each colours the `waiting` UEs around the grants that the ledger holds, whose last cell is a spare
+that nobody is in. The paper's µ_X(v) is `_pressure`: what the UEs of X send to the cell of v,
+over what v does.
 """
 
 from collections.abc import Callable
@@ -15,11 +16,14 @@ from ranweave_allocators.jit import inner, leaf, wide
 from ranweave_allocators.uplink.ledger import NONE, Ledger, fits, place
 from ranweave_allocators.uplink.preference import Preference, note_strongest, prefers
 
+_WATCHED = 3
+"""How many of a UE's heard cells, the first, are copied into its place in the queue."""
+
 _QUEUED = np.dtype(
-    [("allowance", "f8"), ("power", "f8"), ("start", "i8"), ("heard", "u4"), ("cell", "u4")],
+    [("allowance", "f4"), ("cell", "u4"), ("received", "f4", _WATCHED), ("heard", "u4", _WATCHED)],
     align=True,
 )
-_SLOT = np.dtype([("allowance", "f8"), ("burden", "f8"), ("strongest", "f8")], align=True)
+_SLOT = np.dtype([("needs", "f4"), ("room", "f4")], align=True)
 
 
 @inner
@@ -48,23 +52,19 @@ def _pressure(sums: Floats, ledger: Ledger, ue: int, is_member: float) -> float:
 
 
 @inner
-def _read_slot(ledger: Ledger, strongest: Floats, slots: NDArray[Any], cell: int, rb: int) -> None:
-    slots[cell].allowance, slots[cell].strongest = ledger.allowance[cell, rb], strongest[cell, rb]
-    slots[cell].burden = ledger.interference[cell, rb] + ledger.noise[cell, rb]
+def _read_slot(
+    ledger: Ledger, strongest: Floats, share: float, slot: Any, cell: int, rb: int
+) -> None:
+    """The allowance that a UE of this cell needs, and the most that any other UE may add here.
 
-
-@inner
-def _may_join(queued: Any, slots: NDArray[Any], cells: Ints, gains: Floats, share: float) -> bool:
-    """A quick test on one RB, which passes every UE that fits and prefers it."""
-    own = slots[queued.cell]
-    taken, drowned = own.allowance < np.inf, own.burden > queued.allowance
-    if taken | drowned | (own.strongest > share * queued.allowance):
-        return False
-    for entry in range(queued.start, queued.start + queued.heard):
-        slot, received = slots[np.uint32(cells[entry])], queued.power * gains[entry]
-        if (slot.burden + received > slot.allowance) | (received > share * slot.allowance):
-            return False
-    return True
+    Both err on the side of passing a UE. Single precision keeps that so, as rounding keeps order.
+    """
+    burden, allowance = ledger.interference[cell, rb] + ledger.noise[cell, rb], np.inf
+    needs = max(burden, strongest[cell, rb] / share if strongest[cell, rb] else 0.0) * (1 - 1e-12)
+    if ledger.holder[cell, rb] != NONE:
+        needs, allowance = np.inf, ledger.allowance[cell, rb] * (1 + 1e-12)
+        allowance = min(allowance - burden, share * allowance)
+    slot.needs, slot.room = needs, allowance
 
 
 @leaf
@@ -74,30 +74,41 @@ def _welsh_powell(
     """`waiting` is in order of falling pressure, and is used up.
 
     Nearly every test fails. So it is first made on `queue`, which is read in order, and on `slots`,
-    the column of the ledger for one RB. That keeps a large network out of slow memory.
+    a digest of one RB. Both are small, which keeps a large network out of slow memory.
     """
-    left, cells, gains = len(waiting), ledger.heard_cell, ledger.heard_gain
+    left, strongest = len(waiting), liking.strongest
     for rb in range(ledger.holder.shape[1]):
-        for cell in range(len(slots)):
-            _read_slot(ledger, liking.strongest, slots, cell, rb)
         for any_will_do in range(2):
             share = np.inf if any_will_do else liking.share
+            for cell in range(len(slots)):
+                _read_slot(ledger, strongest, share, slots[cell], cell, rb)
             for at in range(left):
-                if not _may_join(queue[at], slots, cells, gains, share):
+                queued = queue[at]
+                fails = slots[queued.cell].needs > queued.allowance
+                for watched in range(_WATCHED):
+                    fails |= queued.received[watched] > slots[queued.heard[watched]].room
+                if fails or waiting[at] == NONE:
                     continue
-                ue, start = waiting[at], queue[at].start
-                if fits(ledger, ue, rb) and (any_will_do or prefers(ledger, liking, ue, rb)):
+                ue = waiting[at]
+                start, end = ledger.heard_start[ue], ledger.heard_start[ue] + ledger.heard_count[ue]
+                for entry in range(start + _WATCHED, end):
+                    received = np.float32(ledger.power[ue] * ledger.heard_gain[entry])
+                    fails |= received > slots[np.uint32(ledger.heard_cell[entry])].room
+                if fails or not fits(ledger, ue, rb):
+                    continue
+                if any_will_do or prefers(ledger, liking, ue, rb):
                     place(ledger, ue, rb)
-                    note_strongest(ledger, liking.strongest, ue)
+                    note_strongest(ledger, strongest, ue)
                     waiting[at] = NONE
-                    _read_slot(ledger, liking.strongest, slots, wide(queue[at].cell), rb)
-                    for entry in range(start, start + queue[at].heard):
-                        _read_slot(ledger, liking.strongest, slots, wide(cells[entry]), rb)
-        kept = 0
-        for at in range(left):
-            waiting[kept], queue[kept] = waiting[at], queue[at]
-            kept += waiting[at] != NONE
-        left = kept
+                    for entry in range(start, end + 1):
+                        cell = wide(ledger.heard_cell[entry] if entry < end else ledger.cell[ue])
+                        _read_slot(ledger, strongest, share, slots[cell], cell, rb)
+        if rb % 4 == 3:
+            kept = 0
+            for at in range(left):
+                waiting[kept], queue[kept] = waiting[at], queue[at]
+                kept += waiting[at] != NONE
+            left = kept
 
 
 @leaf
@@ -202,10 +213,16 @@ def _largest_first(
 
 
 def _run_wp(ledger: Ledger, liking: Preference, waiting: Ints) -> None:
-    queue = np.empty(len(waiting), _QUEUED)
-    queue["allowance"] = (ledger.power * ledger.own_gain / ledger.target)[waiting]
-    queue["power"], queue["cell"] = ledger.power[waiting], ledger.cell[waiting]
-    queue["start"], queue["heard"] = ledger.heard_start[waiting], ledger.heard_count[waiting]
+    queue, power = np.zeros(len(waiting), _QUEUED), ledger.power[waiting]
+    queue["cell"] = ledger.cell[waiting]
+    queue["heard"] = len(ledger.holder) - 1  # The spare cell, which has room for anything.
+    with np.errstate(over="ignore"):
+        queue["allowance"] = power * ledger.own_gain[waiting] / ledger.target[waiting]
+        for watched in range(_WATCHED):
+            has = ledger.heard_count[waiting] > watched
+            entry = ledger.heard_start[waiting[has]] + watched
+            queue["heard"][has, watched] = ledger.heard_cell[entry]
+            queue["received"][has, watched] = power[has] * ledger.heard_gain[entry]
     _welsh_powell(ledger, liking, waiting.copy(), queue, np.empty(len(ledger.holder), _SLOT))
 
 

@@ -73,7 +73,7 @@ def _open_loop(ledger: Ledger) -> Floats:
 
 def warm_up(policy: str, power_control: bool) -> None:
     """Compile, or load from the cache, the kernels that this policy runs."""
-    ledger = blank(ues=1, entries=0, cells=1, rbs=1)
+    ledger = blank(ues=1, entries=0, cells=1, rbs=2)
     ledger.own_gain[:] = 1.0
     propose(
         ledger,
