@@ -14,7 +14,7 @@ JobResult: TypeAlias = dict[str, NDArray[Any]]
 
 @dataclass(frozen=True, slots=True)
 class Opened:
-    """A stream began. Its number is never used again."""
+    """A stream began. Its number is higher than any before."""
 
     stream: int
     permitted_cells: tuple[str, ...] | None = None

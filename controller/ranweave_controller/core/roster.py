@@ -1,6 +1,7 @@
 """Streams and who speaks for which cell: openings, takeovers and losses (rules 1, 6 and 7)."""
 
 from collections import Counter
+from typing import TypeVar
 
 from ranweave_controller.core.clock import Clock
 from ranweave_controller.core.delivery import Delivery
@@ -21,8 +22,10 @@ from ranweave_proto.v1 import agent_pb2 as pb
 _OPENING_S = 30.0
 """The longest pause within a snapshot."""
 _REMEMBERED = 4096
-"""Runs of agents that were taken over."""
+"""Runs of agents, each with its newest stream or with why it was taken over."""
 _TELL_PERIOD_S = 0.5
+
+_Note = TypeVar("_Note")
 
 
 class Roster:
@@ -37,6 +40,7 @@ class Roster:
         self._claims: dict[str, Session] = {}
         """Only open streams claim. In lockstep, a claim is ahead of the network by up to a step."""
         self._superseded: dict[tuple[str, int], str] = {}
+        self._newest: dict[tuple[str, int], int] = {}
         self._told_s = 0.0
 
     def greet(self, session: Session, hello: pb.Hello) -> None:
@@ -79,10 +83,29 @@ class Roster:
                 raise Refusal(f"snapshot.ues.id: {ue.id} is listed twice")
             draft.ues[ue.id] = ue, gains
         if chunk.last:
+            self._check_turn(session, draft)
             self._check_size(draft)
+            self._end_earlier_stream(session)
             for cell_id in draft.cells:
                 self.claim(session, cell_id)
             self._welcome(session, len(draft.cells))
+
+    def _check_turn(self, session: Session, draft: Draft) -> None:
+        """An opening that was held up must not undo what came on a newer stream meanwhile."""
+        if why := self._superseded.get(_run(session)):
+            raise Refusal(why, "ABORTED")
+        if self._newest.get(_run(session), session.stream) > session.stream:
+            raise _outlived()
+        for cell_id in draft.cells:
+            if (rival := self._claims.get(cell_id)) and rival.stream > session.stream:
+                raise self._supersede(session, rival, cell_id)
+
+    def _end_earlier_stream(self, session: Session) -> None:
+        """A run has one stream, even if the end of its last has not been noticed here."""
+        if session.hello.instance:
+            if earlier := self.streams.get(self._newest.get(_run(session), -1)):
+                self.close(earlier, _outlived())
+            _remember(self._newest, session, session.stream)
 
     def _check_size(self, draft: Draft) -> None:
         """A snapshot that cannot be taken in must not cost another agent its cells."""
@@ -106,8 +129,13 @@ class Roster:
     def _welcome(self, session: Session, cells: int) -> None:
         hello, delivery, settings = session.hello, self._delivery, self._network.settings
         returning = hello.last_epoch not in (0, delivery.epoch) and not hello.lockstep
-        if returning and self._clock.now_s < settings.recovery_s:
-            delivery.awaited_cells = max(delivery.awaited_cells, hello.network_cells)
+        absent = hello.network_cells > self._network.cells
+        if returning and absent and self._clock.now_s < settings.recovery_s:
+            waited = delivery.awaited_cells
+            delivery.awaited_cells = max(waited, hello.network_cells)
+            if not waited:
+                for other in self.greeted.values():
+                    delivery.review(other)
         session.phase, session.told_cells = Phase.WELCOMED, max(delivery.network_cells, cells)
         welcome = pb.Welcome(
             epoch=delivery.epoch,
@@ -120,16 +148,17 @@ class Roster:
 
     def claim(self, session: Session, cell_id: str) -> None:
         """The newest stream wins. The one that had the cell is told, and does not come back."""
-        for old in {self._claims.get(cell_id), self._network.owner_of(cell_id)} - {None, session}:
-            assert old is not None
-            why = f"agent {session.hello.agent_id!r} took over cell {cell_id!r} on a newer stream"
-            if old.hello.instance and not _same_run(old, session):
-                self._superseded.setdefault((old.hello.agent_id, old.hello.instance), why)
-                if len(self._superseded) > _REMEMBERED:
-                    del self._superseded[next(iter(self._superseded))]
-            self.close(old, Refusal(why, "ABORTED"))
+        for old in (self._claims.get(cell_id), self._network.owner_of(cell_id)):
+            if old and old is not session:
+                self.close(old, self._supersede(old, session, cell_id))
         self._claims[cell_id] = session
         session.claimed.add(cell_id)
+
+    def _supersede(self, old: Session, new: Session, cell_id: str) -> Refusal:
+        why = f"agent {new.hello.agent_id!r} took over cell {cell_id!r} on a newer stream"
+        if old.hello.instance and not _same_run(old, new) and _run(old) not in self._superseded:
+            _remember(self._superseded, old, why)
+        return Refusal(why, "ABORTED")
 
     def release(self, session: Session, cell_id: str) -> None:
         if self._claims.get(cell_id) is session:
@@ -211,6 +240,20 @@ class Roster:
                     delivery.assign(session, "downlink", lambda applied: None)
 
 
+def _run(session: Session) -> tuple[str, int]:
+    return session.hello.agent_id, session.hello.instance
+
+
 def _same_run(one: Session, other: Session) -> bool:
-    first, second = one.hello, other.hello
-    return first.instance == second.instance != 0 and first.agent_id == second.agent_id
+    return one.hello.instance != 0 and _run(one) == _run(other)
+
+
+def _remember(notes: dict[tuple[str, int], _Note], session: Session, note: _Note) -> None:
+    notes.pop(_run(session), None)
+    notes[_run(session)] = note
+    if len(notes) > _REMEMBERED:
+        del notes[next(iter(notes))]
+
+
+def _outlived() -> Refusal:
+    return Refusal("this run of the agent has opened a newer stream", "UNAVAILABLE", retry=True)

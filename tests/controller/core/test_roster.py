@@ -114,3 +114,50 @@ def test_a_refused_change_of_settings_changes_nothing():
         with pytest.raises(ValueError):
             rig.handle(event)
     assert rig.core.settings == before
+
+
+def slow_opening(rig, cell, **hello):
+    """Returns what sends its snapshot."""
+    agent = rig.open()
+    agent.send(hello=pb.Hello(agent_id=f"agent-{cell}", **hello))
+
+    def finish():
+        agent.send(snapshot=pb.Snapshot(cells=[pb.Cell(id=cell)], last=True))
+        return agent
+
+    return finish
+
+
+@pytest.mark.parametrize(("instance", "code"), [(1, "UNAVAILABLE"), (2, "ABORTED")])
+def test_a_late_snapshot_on_an_older_stream_does_not_oust_a_newer_one(instance, code):
+    rig = Rig()
+    finish = slow_opening(rig, "a", instance=1)
+    newer = rig.connect("a", instance=instance, ues=[Ue(1, {"a": -100}, grant=(0, 23.0))])
+    assert (finish().closed.code, newer.closed) == (code, None)
+    assert rig.core.gauges().served_ues == 1
+
+
+def test_a_run_that_is_taken_over_during_its_opening_does_not_take_back():
+    rig = Rig()
+    rig.connect("a", instance=1).hang_up()
+    finish_successor, finish = (slow_opening(rig, "a", instance=each) for each in (2, 1))
+    successor = finish_successor()
+    assert (finish().closed.code, successor.closed) == ("ABORTED", None)
+
+
+def test_a_runs_new_stream_ends_its_last_whatever_cells_it_has():
+    rig = Rig()
+    old = rig.connect("a", agent_id="x", instance=1, ues=[Ue(1, {"a": -100})])
+    rig.connect("b", agent_id="x", instance=1)
+    assert (old.heard[-1].goodbye.retry, rig.core.gauges().cell_ues) == (True, {"b": (0, 0)})
+
+
+def test_a_new_agent_waits_too_once_another_tells_of_a_restart():
+    rig = Rig(epoch=2, recovery_s=1)
+    new = rig.connect("a")
+    rig.connect("b", last_epoch=1, network_cells=9)
+    ue = new.arrive(1, {"a": -100})
+    rig.run(0.9)
+    assert not ue.grant
+    rig.run(0.2)
+    assert ue.grant
