@@ -14,6 +14,8 @@ from ranweave_controller.core.jobs import Jobs
 from ranweave_controller.core.network import Network, Site
 from ranweave_controller.core.rollout import Rollout
 
+_UES_PER_S = 10_000
+"""A round costs time for every UE. At this pace, rounds take about a quarter of a core."""
 _NO_SITE = Site("", power_w=0.0)
 
 
@@ -50,6 +52,7 @@ class Downlink:
             return
         if now_s < self._due_s - 1e-9 or self._rollout.busy or self._jobs.busy("downlink"):
             return
+        network.spread_darkness()
         live, count = network.live, len(network.sites)
         agent = live.cells["agent"][:count]
         listening = np.zeros(len(live.agents) + 1, np.bool_)  # The last is for NONE.
@@ -57,7 +60,7 @@ class Downlink:
             listening[number] = self._delivery.listens(session, "downlink")
         movable = listening[agent] & ~self._rollout.in_flight(count)
         changed = live.cells["changed"][:count] & movable
-        self._due_s = now_s + settings.downlink_interval_s
+        self._due_s = now_s + max(settings.downlink_interval_s, len(network.latest) / _UES_PER_S)
         if not changed.any():
             return
         live.cells["changed"][:count] &= ~changed

@@ -100,4 +100,4 @@ class Intake:
             self.roster.release(session, cell_id)
             network.remove_cells(session, {cell})
             network.site(cell).power_w = 0.0
-            network.live.cells["changed"] |= network.cells_hearing(cell)
+            network.darkened.add(cell)

@@ -57,6 +57,8 @@ class Network:
         self.earlier: dict[int, list[int]] = {}
         """Attachments at other agents, whose departure is still to come."""
         self.barred: dict[str, tuple[int, ...]] = {}
+        self.darkened: set[int] = set()
+        """Cells that have gone off air since the last downlink plan."""
         self._serial = 0
         self._free_cells: list[int] = []
         self._free_ues: list[int] = []
@@ -77,12 +79,14 @@ class Network:
         counted[[slot for slots in self.earlier.values() for slot in slots]] = False
         return counted
 
-    def cells_hearing(self, cell: int) -> Bools:
-        """The cells that have a UE which hears this one."""
-        plan, ues = self.live.plan, np.flatnonzero(self.present)
-        serving = np.repeat(plan.cell[ues], plan.heard_count[ues])
-        hearing = serving[plan.heard_cell[entries_of(plan, ues)] == cell]
-        return np.bincount(hearing, minlength=len(self.live.cells)) > 0
+    def spread_darkness(self) -> None:
+        """Mark as changed the cells with a UE that hears a darkened one. It visits every gain."""
+        if self.darkened:
+            plan, ues = self.live.plan, np.flatnonzero(self.present)
+            serving = np.repeat(plan.cell[ues], plan.heard_count[ues])
+            dark = np.isin(plan.heard_cell[entries_of(plan, ues)], list(self.darkened))
+            self.live.cells["changed"][serving[dark]] = True
+            self.darkened.clear()
 
     def site(self, cell: int) -> Site:
         site = self.sites[cell]
@@ -122,8 +126,11 @@ class Network:
         return slot
 
     def remove_cells(self, session: Session, cells: set[int], *, keep_noise: bool = False) -> None:
-        serving = self.live.plan.cell.tolist()
-        self.detach(session, [ue_id for ue_id, ue in session.ues.items() if serving[ue] in cells])
+        if any(self.site(cell).ues for cell in cells):
+            leaving = np.zeros(len(self.sites), np.bool_)
+            leaving[list(cells)] = True
+            gone = leaving[self.live.plan.cell] & self.present
+            self.detach(session, self.live.ues["id"][gone].tolist())
         for cell in cells:
             self.site(cell).serial = 0
             self.live.cells["agent"][cell] = NONE

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from ranweave_controller.core import events
+from ranweave_controller.core import events, network
+from ranweave_proto.v1 import agent_pb2 as pb
 from tests.controller.core.rig import Rig
 
 
@@ -78,3 +79,16 @@ def test_a_job_that_raises_is_counted_and_tried_again():
     rig.handle(events.Finished(rig.jobs.popleft().job, None))
     rig.run(1)
     assert rig.core.counters.reruns["downlink", "failed"] == 1 and a.power_w
+
+
+def test_cells_that_go_down_cost_one_pass_over_the_gains_and_wake_those_who_heard_them(monkeypatch):
+    rig = Rig(rbs=24, downlink="fair", subbands=4)
+    a, b = rig.connect("a"), rig.connect("b")
+    a.arrive(1, {"a": -100, "b": -101})
+    rig.run(2)
+    passes, entries_of = [], network.entries_of
+    monkeypatch.setattr(network, "entries_of", lambda *of: passes.append(1) or entries_of(*of))
+    switches = [pb.Event(cell_up=pb.Cell(id="b")), pb.Event(cell_down_id="b")] * 20
+    b.send(events=pb.Events(events=switches))
+    rig.tick(1)
+    assert (len(passes), [job.kind for job in rig.jobs]) == (1, ["downlink"])
