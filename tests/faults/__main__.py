@@ -1,0 +1,41 @@
+"""Plays seeds of the fault simulation.
+
+python -m tests.faults SEED         one seed, with a trace of every step
+python -m tests.faults FIRST END    the seeds from FIRST up to END, with a line for each failure
+"""
+
+import gc
+import sys
+import time
+
+from tests.faults.story import play
+
+
+def main(arguments):
+    if len(arguments) not in (1, 2) or not all(map(str.isdecimal, arguments)):
+        print(__doc__, file=sys.stderr)
+        return 2
+    first = int(arguments[0])
+    seeds, trace = (range(first, int(arguments[1])), None) if arguments[1:] else ([first], print)
+    failures = grants = 0
+    for seed in seeds:
+        if seed == first + 1:
+            gc.freeze()  # Or each collection would walk through all that numba has just loaded.
+        try:
+            grants += play(seed, trace=trace).seen["grant"]
+        except Exception as error:
+            if trace and not isinstance(error, AssertionError):
+                raise
+            failures += 1
+            print(f"seed {seed}: {type(error).__name__}: {error}", flush=True)
+        if (seed + 1) % 500 == 0 and not trace:
+            print(f"up to seed {seed}: {failures} failed", file=sys.stderr, flush=True)
+    cpu_s = time.process_time()
+    print(
+        f"{len(seeds)} seeds, {failures} failed, {grants} grants checked, {cpu_s:.0f} CPU-seconds"
+    )
+    return int(failures > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,112 @@
+"""Once the faults have ended, the core and the agents must come to rest, and agree."""
+
+import math
+
+import numpy as np
+
+from tests.controller.core import dense
+
+QUIET_S = 7.0
+"""Longer than any back-off or grace period that a story can reach."""
+_PATIENCE_S = 60.0
+_TICK_S = 0.5
+_REASONS = ("cell_full", "interference", "weak_signal", "preempted")
+
+
+def wait(world, quiet_s):
+    """Until nothing is under way, and the core has been idle for `quiet_s`."""
+    since_s = world.now_s
+    while world.queue or world.now_s < max(world.active_s, since_s) + quiet_s:
+        world.require(world.now_s < since_s + _PATIENCE_S, "the network never comes to rest")
+        world.advance(_TICK_S)
+
+
+def check(world):
+    _check_roster(world)
+    _check_grants(world)
+    for run in world.living:
+        session = world.core.roster.streams[run.stream.number]
+        _check_sdk(world, run)
+        _check_uplink(world, run, session)
+        _check_downlink(world, run, session)
+
+
+def _check_roster(world):
+    for site in {run.site for run in world.runs}:
+        endings = {run.ended for run in world.runs if run.site == site}
+        world.require(endings != {"refused"}, f"rule 6: every agent of {site} was told to stop")
+    cell_ues = {}
+    for run in world.living:
+        world.require(run.session.connected, f"{run} is not connected")
+        for cell in run.cells:
+            world.require(cell not in cell_ues, f"two agents speak for cell {cell}")
+            served = [bool(stay.grant) for stay in run.stays.values() if stay.cell == cell]
+            cell_ues[cell] = served.count(True), served.count(False)
+    gauges = world.core.gauges()
+    found = gauges.agents, gauges.lost_agents, gauges.unacknowledged, gauges.cells, gauges.cell_ues
+    true = len(world.living), 0, 0, len(cell_ues), cell_ues
+    world.require(found == true, f"the core counts {found}, and the truth is {true}")
+
+
+def _check_grants(world):
+    stays = [stay for run in world.living for stay in run.stays.values()]
+    noise_mw, rbs = 10 ** (world.settings.noise_dbm / 10), world.settings.rbs
+    failing = dense.failing(stays, noise_mw)
+    world.require(not failing, f"the grants of UEs {failing} fail")
+    for stay in stays:
+        if not stay.grant:
+            world.require(stay.reason in _REASONS, f"UE {stay.id} waits, for {stay.reason!r}")
+            for rb in range(rbs - stay.width + 1):
+                fits = dense.would_fit(stay, rb, stays, noise_mw * (1 + 1e-6))
+                world.require(not fits, f"UE {stay.id} is blocked, and fits at RB {rb}")
+
+
+def _check_sdk(world, run):
+    """Its next snapshot would tell the truth."""
+    in_force = run.session.in_force()
+    found = (
+        {each.ue_id: (each.first_rb, each.tx_power_dbm) for each in in_force.grants if each.rbs},
+        {cell: list(subbands) for cell, subbands in in_force.cells.items()},
+        set(in_force.downlinks),
+    )
+    true = (
+        {stay.id: stay.grant for stay in run.stays.values() if stay.grant},
+        {cell: subbands for cell, subbands in run.cells.items() if subbands},
+        {run.downlinks.get(stay.attachment) for stay in run.stays.values()} - {None},
+    )
+    world.require(found == true, f"the SDK of {run} has {found} in force, and its radio {true}")
+
+
+def _check_uplink(world, run, session):
+    network = world.core.network
+    world.require(session.ues.keys() == run.stays.keys(), f"the core has other UEs than {run}")
+    for stay in run.stays.values():
+        slot, plan = session.ues[stay.id], network.live.plan
+        me = network.live.ues[slot]
+        found = network.site(plan.cell[slot]).id, me["attachment"], me["acked_rb"]
+        true = stay.cell, stay.attachment, stay.rb if stay.grant else -1
+        world.require(found == true, f"the core has UE {stay.id} at {found}, and it is at {true}")
+        world.require(plan.first_rb[slot] == true[2], f"the plan of UE {stay.id} is not in force")
+        if stay.grant:
+            power_mw = 10 ** (stay.grant[1] / 10) / stay.width
+            for believed_mw in (me["acked_power"], plan.power[slot]):
+                world.require(math.isclose(believed_mw, power_mw), f"UE {stay.id}'s power differs")
+
+
+def _check_downlink(world, run, session):
+    network, rollout = world.core.network, world.core.rollout
+    if world.settings.downlink == "off" or not network.latest:
+        return
+    believed_w = rollout.powers_w(np.full(len(network.sites), 40.0))
+    for cell, subbands in run.cells.items():
+        found = believed_w[network.cell_slots[cell]].tolist()
+        true = [subband.power_w for subband in subbands]
+        world.require(found == true, f"the core has cell {cell} at {found} W, and it is at {true}")
+    for stay in run.stays.values():
+        downlink = run.downlinks.get(stay.attachment)
+        world.require(downlink, f"UE {stay.id} was never told its sub-bands")
+        found = rollout.told(np.array([session.ues[stay.id]]))[0].item()[1:]
+        true = sum(1 << subband for subband in downlink.subbands), downlink.power_offset_db
+        world.require(found == true, f"the core has told UE {stay.id} {found}, and it has {true}")
+        on = any(run.cells[stay.cell][subband].power_w for subband in downlink.subbands)
+        world.require(on, f"every sub-band of UE {stay.id} is off")
