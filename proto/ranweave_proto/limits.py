@@ -1,4 +1,4 @@
-"""Every limit on what an agent may send. docs/protocol.md lists them."""
+"""Every limit on what an agent may send. docs/limits.md lists them."""
 
 MAX_CELLS = 10_000
 """In one controller."""

@@ -1,4 +1,4 @@
-"""The largest inputs that are read. docs/files.md lists them."""
+"""The largest inputs that are read. docs/limits.md lists them."""
 
 MIB = 2**20
 

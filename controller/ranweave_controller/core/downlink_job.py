@@ -41,7 +41,7 @@ class Cells(NamedTuple):
 
 def band_of(settings: Settings) -> Band:
     policy: downlink.Policy = "gffr" if settings.downlink == "gffr" else "fair"
-    return downlink.layout(policy, settings.rbs, settings.subbands or downlink.SUBBANDS)
+    return downlink.layout(policy, settings.rbs, settings.subbands)
 
 
 def replan(
@@ -80,11 +80,9 @@ def replan(
         movable=movable,
         unheard_w=_unheard_w(users, gains, cells, link.noise_w_per_hz * band.rbs * RB_HZ),
         previous_masks=users.mask[:, None] & bits != 0,
-        threshold=downlink.THRESHOLD
-        if settings.downlink_threshold is None
-        else settings.downlink_threshold,
+        threshold=settings.downlink_threshold,
         edge_share=settings.edge_share,
-        work=downlink.WORK if settings.downlink_work is None else settings.downlink_work,
+        work=settings.downlink_work,
         seed=seed,
         link=link,
     )

@@ -34,7 +34,7 @@ class Settings(BaseModel):
     power: Literal["fixed", "control"] = Field("fixed", description="UE transmit power.")
     repair_moves: int = Field(3, ge=0, le=8, description="Holders that one admission may move.")
     move_cost: float = Field(
-        0.15, ge=0, description="Served UEs that a background plan must gain for each UE moved."
+        0.25, ge=0, description="Served UEs that a background plan must gain for each UE moved."
     )
     uplink_interval_s: float = Field(0.5, gt=0, description="Least time between uplink searches.")
     uplink_work: int = Field(200_000, ge=0, description="Work budget of one uplink search.")
@@ -52,17 +52,13 @@ class Settings(BaseModel):
     )
 
     downlink: DownlinkPolicy = Field("fair", description="Downlink policy. `off` is reuse-1.")
-    subbands: int | None = Field(
-        None, ge=1, lt=limits.MAX_SUBBANDS, description="Downlink sub-bands."
-    )
+    subbands: int = Field(12, ge=1, lt=limits.MAX_SUBBANDS, description="Downlink sub-bands.")
     downlink_link: Literal["shannon", "lte"] = Field(
         "shannon", description="`lte` plans for LTE's rates, and one power offset for each UE."
     )
     downlink_interval_s: float = Field(0.5, gt=0, description="Least time between replans.")
-    downlink_threshold: float | None = Field(
-        None, ge=0, description="Gain that a cell's move must clear."
-    )
-    downlink_work: int | None = Field(None, ge=0, description="Work budget of one replan.")
+    downlink_threshold: float = Field(0.02, ge=0, description="Gain that a cell's move must clear.")
+    downlink_work: int = Field(5_000_000, ge=0, description="Work budget of one replan.")
     edge_share: float = Field(0.05, gt=0, le=1, description="Share of UEs that count as edge.")
     conflict_db: float = Field(
         10.0, ge=0, description="`matrix`: cells conflict when a UE hears both within this."

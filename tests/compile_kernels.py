@@ -1,0 +1,44 @@
+"""Fill the kernel cache on two cores, so that the test workers do not each compile everything."""
+
+from concurrent.futures import ProcessPoolExecutor
+
+import networkx as nx
+
+
+def loop():
+    from ranweave_controller.core.warm_up import warm_up_loop
+
+    warm_up_loop()
+
+
+def uplink():
+    from ranweave_allocators.uplink import allocation, propose
+
+    for power_control in (False, True):
+        propose.warm_up("search", power_control)
+    for algorithm in ("search", "dsat3", "rlf3"):
+        allocation.warm_up(algorithm)
+
+
+def downlink():
+    from ranweave_allocators.downlink import live, plan
+
+    live.warm_up()
+    plan.warm_up("mean", "exact")
+    plan.warm_up("fair", "search")
+
+
+def conflict():
+    from ranweave_allocators import color
+    from ranweave_allocators.conflict import live
+
+    live.warm_up_floors()
+    live.warm_up_quality()
+    for demand in (None, 1, 2):
+        color(nx.cycle_graph(5), 2, demand=demand)
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor(2) as pool:
+        for compiling in [pool.submit(part) for part in (conflict, loop, uplink, downlink)]:
+            compiling.result()
