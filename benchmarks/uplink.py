@@ -189,7 +189,7 @@ def main() -> None:
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
-    parser.add_argument("--instances", type=int, default=3, help="networks a row of Table 15")
+    parser.add_argument("--instances", type=int, default=2, help="networks a row of Table 15")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
