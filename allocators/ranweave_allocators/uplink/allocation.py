@@ -139,7 +139,8 @@ def _solve(
     ues = problem.gains.rows
     meter, ledger = Meter(budget or default_budget(ues)), problem.ledger()
     reachable = is_reachable(ledger, problem.power_control)
-    bound, notes = cell_bound(ledger, reachable), []
+    bound = cell_bound(ledger, reachable)
+    notes: list[str] = []
     if not reachable.any():
         pass
     elif algorithm == "search":

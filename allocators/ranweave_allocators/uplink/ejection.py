@@ -84,12 +84,13 @@ def _culprit(market: Market, breach: Any, own: int) -> int:
     """Whose ejection mends a breach at the least price: the victim's, or an interferer's."""
     ues, holder, sources = market.ues, market.ledger.holder, market.sources
     cell, rb, excess = breach.cell, breach.rb, breach.excess
-    best, best_price = NONE, PINNED
+    best: int = NONE
+    best_price = PINNED
     if cell != own:
         best = holder[cell, rb]
         best_price = ues[best].price
         if excess > market.burden[cell, rb]:
-            return best
+            return wide(best)
     for source in range(sources[cell], sources[cell + 1]):
         other = holder[sources[source], rb]
         if other == NONE:
