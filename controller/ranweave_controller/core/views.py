@@ -152,9 +152,13 @@ class View:
         first = int(self.band.centre)
         density = (self.power_w / self.band.rb_count)[:, first:]
         even = density.min(axis=1) >= 0.999 * density.max(axis=1)
-        # Powers come in steps, so ties are common. The middle of them stands for them all.
-        tied = np.cumsum(density >= 0.999 * density.max(axis=1, keepdims=True), axis=1)
-        return np.where(even, NONE, first + (2 * tied >= tied[:, -1:]).argmax(axis=1))
+        # Powers come in steps, so ties are common. The one that its UEs find quietest wins.
+        heard, tied = self.heard, density >= 0.999 * density.max(axis=1, keepdims=True)
+        own, ratio = self.plan.cell[heard.ue], heard.gain / self.plan.own_gain[heard.ue]
+        loudness = [
+            np.bincount(own, ratio * by_cell[heard.cell], len(even)) for by_cell in density.T
+        ]
+        return np.where(even, NONE, first + np.where(tied.T, loudness, np.inf).argmin(axis=0))
 
     def find_cell(self, cell_id: str) -> int:
         for cell in self.cells.tolist():

@@ -4,7 +4,7 @@ import { theme } from "./colours.js";
 import { byId, element, fixed, show, surface, whole } from "./dom.js";
 
 const LEFT = 38;
-const BOTTOM = 14;
+const BOTTOM = 16;
 const GAP_S = 10;
 
 const CHARTS = {
@@ -69,9 +69,9 @@ function draw(canvas, chart, times, lines, colours) {
     context.fillStyle = colours.dim;
     context.fillText(`${value}${chart.unit ?? ""}`, LEFT - 5, y(value) + 4);
   }
-  context.fillText("now", width, height - 1);
+  context.fillText("now", width, height - 3);
   context.textAlign = "left";
-  context.fillText(`${minutes} min ago`, LEFT, height - 1);
+  context.fillText(`${minutes} min ago`, LEFT, height - 3);
 
   context.lineJoin = "round";
   context.lineWidth = 1.75;

@@ -75,13 +75,11 @@ export class Grid {
     });
     canvas.getContext("2d").putImageData(image, 0, 0);
 
-    const axis = byId("grid-axis");
-    show(axis, element("span", {}, `RB ${rbs - 1}`), element("span", {}, "RB 0"));
+    show(byId("grid-axis"), element("span", {}, rbs - 1), element("span", {}, 0));
     const fit = Math.floor(this.#frame.clientWidth / canvas.width);
     const column = Math.min(Math.max(fit, LEAST_COLUMN_PX), 80);
     this.#sheet.style.setProperty("--column", `${column}px`);
     this.#sheet.style.width = `${column * columns}px`;
-    this.#sheet.style.height = axis.style.height = `${rbs * Math.max(2, Math.round(150 / rbs))}px`;
     if (this.#cursor) this.#moveTo(...this.#cursor);
   }
 
