@@ -26,7 +26,8 @@ ON_REQUEST = ("ns3", "soak", "deployment")
 INTRODUCTION = f"""# Benchmarks
 
 `make bench` writes this page, in about half an hour. `make bench ONLY="uplink loop"` rewrites the
-parts named, and `{"`, `".join(ON_REQUEST)}` run only when named: they are long, or need ns-3 or Docker.
+parts named, and `{"`, `".join(ON_REQUEST)}` run only when named:
+they are long, or need ns-3 or Docker.
 The real inputs are read from the folder that `RANWEAVE_DATA` names
 ([reference data](contributing.md#reference-data)).
 

@@ -1,4 +1,4 @@
-"""The yardstick for latency: a bare `grpc.aio` stream between two processes, paced like arrivals."""
+"""The yardstick of latency: a bare `grpc.aio` stream between two processes, paced like arrivals."""
 
 import asyncio
 import statistics

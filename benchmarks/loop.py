@@ -92,7 +92,7 @@ def saturation():
     report.paragraph(
         "Runs of 8 s on generated sites, with one load raised at a time. CPU is in cores. The "
         "controller's loop is one thread, so it saturates at one core, and here it shares the "
-        "machine with the fleet. A skipped report is one that the fleet fell too far behind to send."
+        "machine with the fleet. A skipped report is one that the fleet was too late to send."
     )
     loads = {
         f"{rate:,} arrivals a second": ("--cells", 147, "--ues", 3000, "--arrivals-per-s", rate)

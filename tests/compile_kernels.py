@@ -29,13 +29,12 @@ def downlink():
 
 
 def conflict():
-    from ranweave_allocators import color
-    from ranweave_allocators.conflict import live
+    from ranweave_allocators.conflict import live, solve
 
     live.warm_up_floors()
     live.warm_up_quality()
-    for demand in (None, 1, 2):
-        color(nx.cycle_graph(5), 2, demand=demand)
+    for algorithm, demand in (("search", 1), ("search", 2), ("glc", 2)):
+        solve.prepare(nx.complete_graph(5), 3, demand=demand, algorithm=algorithm)
 
 
 if __name__ == "__main__":

@@ -39,7 +39,7 @@ class Settings(BaseModel):
     uplink_interval_s: float = Field(0.5, gt=0, description="Least time between uplink searches.")
     uplink_work: int = Field(200_000, ge=0, description="Work budget of one uplink search.")
     max_margin_db: float = Field(
-        6.0, ge=0, le=30, description="Cap on the adaptive margin that new grants aim for."
+        4.0, ge=0, le=30, description="Cap on the adaptive margin that new grants aim for."
     )
     missed_share_goal: float = Field(
         0.005, gt=0, lt=1, description="The margin grows while more grants than this miss."

@@ -30,7 +30,9 @@ _SEEKERS_A_TICK = 16
 _ROUNDS = 64
 
 _FIRST_MARGIN_DB = 3.0
-_MARGIN_UP_DB, _MARGIN_DOWN_DB = 0.5, 0.1
+_GUARD_SHARE = 0.25
+"""A holder with less than this part of the margin, in dB, is close to failing."""
+_MARGIN_UP_DB, _MARGIN_DOWN_DB = 0.5, 0.25
 _MARGIN_PERIOD_S = 0.2
 _MISSED_FILTER = 0.3
 
@@ -57,9 +59,11 @@ class Uplink:
         network, settings, desk = self._network, self._network.settings, self._network.desk
         self.margin_db = min(self.margin_db, settings.max_margin_db)
         desk["margin"] = 10 ** (self.margin_db / 10)
+        desk["guard"] = desk["margin"] ** _GUARD_SHARE
         desk["filter"], desk["lifetime_s"] = settings.gain_filter, settings.gain_lifetime_s
         desk["repair_moves"], desk["seed"] = settings.repair_moves, settings.seed
         desk["by_quality"] = settings.uplink == "wfcp"
+        desk["by_waste"] = settings.uplink in ("search", "repair")
         if settings.power == "control" or desk["power_control"]:
             network.set_wanted_power(np.flatnonzero(network.present))
         desk["power_control"] = settings.power == "control"

@@ -1,4 +1,4 @@
-"""Random arrivals, departures, gain changes and orders of answers, under a dense check of rule 5."""
+"""Random arrivals, departures, gain changes and orders of answers, with rule 5 checked densely."""
 
 import random
 

@@ -62,9 +62,31 @@ def test_a_ue_that_comes_close_to_its_target_moves_before_it_fails():
     agent = rig.connect("a", "b")
     loud, frail = agent.arrive(1, {"a": -100}), agent.arrive(2, {"b": -100})
     rig.run(1.1)
-    agent.report(loud, {"b": -106.5})
+    agent.report(loud, {"b": -106.3})
     rig.run(0.1)
     assert frail.rb == 1
+
+
+def test_a_good_measured_sinr_outweighs_gains_that_say_it_just_fails():
+    rig = Rig(rbs=1)
+    agent = rig.connect("a")
+    ue = agent.arrive(1, {"a": -136})
+    rig.drain()
+    held = []
+    for gain_db, sinr_db in ((-138, 6.5), (-138, 5.5)):
+        agent.send(report=pb.Report(sinr_ue_ids=[1], sinr_db=[sinr_db]))
+        agent.report(ue, {"a": gain_db})
+        rig.run(0.1)
+        held.append(bool(ue.grant))
+    assert held == [True, False]
+
+
+def test_wp3_takes_the_lowest_super_available_rb():
+    rig = Rig(rbs=3, uplink="wp3", max_margin_db=0)
+    agent = rig.connect("a", "b")
+    agent.arrive(1, {"b": -100})
+    assert agent.arrive(2, {"a": -100, "b": -107}).offered[0][0] == 1
+    assert agent.arrive(3, {"a": -100, "b": -112}).offered[0][0] == 0
 
 
 def test_two_ues_that_must_swap_release_first():

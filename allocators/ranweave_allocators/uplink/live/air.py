@@ -128,6 +128,7 @@ def answer(live: Live, ues: Ints, ticket: int, applied: bool) -> None:
         count_on_air(live, ue, wide(-1))
         if applied:
             me.acked_rb, me.acked_power, me.refusals = me.sent_rb, me.sent_power, 0
+            me.vouched = False
             if me.acked_rb != NONE:
                 desk.moves += me.last_rb != NONE and me.last_rb != me.acked_rb
             if me.acked_rb != NONE or not me.owed:

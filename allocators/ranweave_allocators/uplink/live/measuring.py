@@ -195,6 +195,7 @@ def absorb_sinr(live: Live, ues: Ints, sinr_db: NDArray[np.float32]) -> None:
         if me.acked_rb != NONE:
             achieved = np.exp((sinr_db[row] + _MISS_DB) * _NEPERS_PER_DB)
             me.missing = achieved < live.plan.target[ues[row]]
+            me.vouched = not me.missing
             desk.measured += 1
             desk.missed += me.missing
             desk.unchecked |= me.missing

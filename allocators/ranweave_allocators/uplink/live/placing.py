@@ -1,8 +1,9 @@
 """Finding RBs for one UE: a free one, else by moving a few holders, else by pre-emption.
 
-The preference is that of WP3 in Hertz, Montagné and Gagnon: the lowest RB that is super-available,
-on which the UE takes at most a share rho of anyone's tolerance. Here that share is the `strain`,
-taken against what each holder has left. Where no RB is super-available, the least strained wins.
+A grant's `strain` is the largest share that it takes of anyone's tolerance. Among the RBs on which
+that leaves the margin, a UE takes the one that wastes least room, or the one of best quality, or,
+as in WP3 of Hertz, Montagné and Gagnon, the lowest that is super-available: strained at most rho.
+Where none leaves the margin, the least strained wins.
 """
 
 import numpy as np
@@ -17,6 +18,7 @@ from ranweave_allocators.uplink.live.state import (
     movable,
     seat,
 )
+from ranweave_allocators.uplink.placement import waste
 from ranweave_allocators.uplink.power import MAX_POWER_MW, MIN_POWER_MW
 
 CALM_S = 1.0
@@ -31,6 +33,8 @@ _WAIT = 1e3
 """Added to the score of an RB that someone must first release."""
 _POWER_STEPS = (1.0, 4.0, 0.25, 16.0, 0.0625, 1e9)
 _ATTEMPTS = 24
+_QUIET_MW = 2e-11
+"""A burden that few UEs would notice."""
 
 
 @inner
@@ -59,32 +63,47 @@ def strain(live: Live, ledger: Ledger, ue: int, first_rb: int, power: float, lim
 
 
 @inner
+def _score(live: Live, ue: int, rb: int, power: float, strained: float) -> float:
+    """Less is better. Up to 1 the grant keeps the margin, and from there to 2 it is feasible."""
+    desk, width = live.desk[0], live.plan.width[ue]
+    if desk.by_quality:
+        quality = live.quality[ue, rb] + live.quality[ue, rb + width - 1]
+        liking: float = 1 / (1 + quality)
+    elif desk.by_waste:
+        wasted = waste(live.plan, ue, rb, power, _QUIET_MW) / width
+        liking = 0.5 + 0.5 * wasted / (1 + abs(wasted))
+    else:
+        liking = 0.0 if strained <= _RHO / desk.margin else 0.5
+    return liking if strained * desk.margin <= 1 else 1 + strained
+
+
+@inner
 def _choose(live: Live, ue: int, power: float) -> int:
     """The best first RB in the plan for `ue`, which has none there, or NONE."""
     me, plan, desk = live.ues[ue], live.plan, live.desk[0]
-    width = plan.width[ue]
-    places = plan.holder.shape[1] - width + 1
-    easy = _RHO / desk.margin
-    # Two UEs that flee one RB, unknown to each other, must not meet again on the lowest free one.
-    scatter = me.serial * 2654435761 + desk.seed * 40503 + wide(desk.now_s * 50) * 69069
-    start = 0 if me.last_rb == NONE else scatter % max(places, 1)
+    places = plan.holder.shape[1] - plan.width[ue] + 1
     best, least = wide(NONE), np.inf
-    for step in range(-1 if me.acked_rb != NONE else 0, places):
-        rb = wide(me.acked_rb) if step < 0 else (start + step) % places
-        limit = _FEASIBLE if desk.by_quality else min(_FEASIBLE, least)
-        desk.work += 4 + plan.heard_count[ue] // 4
-        score = max(strain(live, plan, ue, rb, power, limit), easy)
-        if score == np.inf:
-            continue
-        if desk.by_quality:
-            score = (1 + score) / (1 + live.quality[ue, rb] + live.quality[ue, rb + width - 1])
-        if step < 0:
-            score *= _STAY
-        elif score < least and strain(live, live.air, ue, rb, power, 1.0) == np.inf:
+    if me.acked_rb != NONE:
+        strained = strain(live, plan, ue, wide(me.acked_rb), power, _FEASIBLE)
+        if strained * desk.margin <= 1:
+            return wide(me.acked_rb)
+        if strained < np.inf:
+            best, least = wide(me.acked_rb), 1 + strained * _STAY
+    # Two UEs that flee one RB, unknown to each other, must not meet again on the same one.
+    scatter = me.serial * 2654435761 + desk.seed * 40503 + wide(desk.now_s * 50) * 69069
+    start = 0 if me.last_rb == NONE else scatter % places
+    limit = min(_FEASIBLE, least - 1)
+    for step in range(places):
+        rb = (start + step) % places
+        desk.work += 4 + plan.heard_count[ue] // 2
+        strained = strain(live, plan, ue, rb, power, limit)
+        score = np.inf if strained == np.inf else _score(live, ue, rb, power, strained)
+        if score < least and strain(live, live.air, ue, rb, power, 1.0) == np.inf:
             score = np.inf if me.hurried else score + _WAIT
         if score < least:
             best, least = rb, score
-        if least <= easy and not desk.by_quality:
+            limit = min(limit, max(least - 1, 1 / desk.margin))
+        if least == 0:
             break
     return best
 

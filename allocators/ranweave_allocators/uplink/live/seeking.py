@@ -8,6 +8,8 @@ from ranweave_allocators.uplink.live.placing import CALM_S, displace, settle, st
 from ranweave_allocators.uplink.live.state import Live, enqueue, gain_to, movable, seat
 
 _FAILS = 1 + 1e-9
+_DOUBT = 10 ** (2 / 10)
+"""Gains are noisy too. Up to this far under target on them, a good measured SINR prevails."""
 _RETRY_S = 0.5
 _SHORTEST_REST_S, _LONGEST_REST_S = 0.1, 3.2
 _FORGIVEN_S = 10.0
@@ -37,7 +39,6 @@ def _culprit(live: Live, cell: int, rb: int) -> int:
 def check_holders(live: Live, most_early: int) -> None:
     """Lift the holders that are under their target. Up to `most_early` that are close seek too."""
     plan, desk = live.plan, live.desk[0]
-    guard = max(np.sqrt(desk.margin), _FAILS)
     desk.unchecked = False
     for cell in range(plan.holder.shape[0]):
         for rb in range(plan.holder.shape[1]):
@@ -45,14 +46,15 @@ def check_holders(live: Live, most_early: int) -> None:
             if ue == NONE:
                 continue
             share = burden(plan, cell, rb) / plan.allowance[cell, rb]
-            if share > _FAILS or not plan.usable[cell, rb]:
+            fails = share > _FAILS and (share > _DOUBT or not live.ues[ue].vouched)
+            if fails or not plan.usable[cell, rb]:
                 if not movable(live, ue):
                     desk.unchecked = True
                     ue = _culprit(live, cell, rb) if plan.usable[cell, rb] else NONE
                 if ue != NONE:
                     lift(plan, ue)
                     _seek(live, ue)
-            elif most_early > 0 and (share * guard > _FAILS or live.ues[ue].missing):
+            elif most_early > 0 and (share * desk.guard > _FAILS or live.ues[ue].missing):
                 me = live.ues[ue]
                 if max(me.calm_until_s, me.retry_s) <= desk.now_s and not me.queued:
                     most_early -= 1

@@ -36,6 +36,7 @@ UE = _record(
     owed="?",  # Must be sent something, if only the reason for no grant.
     preempted="?",
     missing="?",  # Its agent measured less than its target.
+    vouched="?",  # Its agent measured no less, on the grant that it has now.
     acked_rb="i4",
     sent_rb="i4",
     last_rb="i4",  # Its last grant, kept while it makes way, so that the move is counted.
@@ -73,12 +74,14 @@ DESK = _record(
     # Set by the caller.
     now_s="f8",
     margin="f8",  # Linear. Placements aim for it, and do without if they must.
+    guard="f8",  # Linear. A holder with less than this to spare looks for better RBs.
     filter="f8",
     lifetime_s="f8",
     repair_moves="i8",
     seed="i8",
     top="i8",  # No UE slot from here on has been used.
     by_quality="?",
+    by_waste="?",
     power_control="?",
     # Kept by the kernels.
     unchecked="?",  # Some holder may have fallen under its target.
