@@ -9,8 +9,8 @@ from ranweave_cli.local_controller import local_controller
 from tests.controller.service.churn import Churn
 from tests.controller.service.probe import Scrape, free_address, get, wait_for
 
-AGENTS, CELLS_EACH, UES = 6, 25, 3000
-STEPS_PER_S = 50
+AGENTS, CELLS_EACH, UES = 4, 36, 1200
+STEPS_PER_S = 20
 KILLS = 3
 
 

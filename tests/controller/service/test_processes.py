@@ -130,6 +130,8 @@ def test_after_kill_9_under_load_every_ue_is_known_again_and_no_worker_is_left()
             for _ in range(50):
                 churn.step()
             wait_for(lambda: not churn.discrepancy(it.url))
+            churn.cell_of.popitem()
+            assert churn.discrepancy(it.url)["all"] == 1, "the audit must be able to fail"
             assert Scrape(it.url)("internal_errors_total") == 0
 
 
