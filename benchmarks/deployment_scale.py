@@ -83,14 +83,14 @@ def measure(cells, folder):
         return Cost(cells, *(np.array(spent) / wall_s), sum(map(_resident_mb, family)))
 
 
-def partition_cpu_s(regions):
+def partition_cpu_s(cells, regions):
     """Random sites, with five positions each that hear their nine nearest cells."""
     rng = np.random.default_rng(0)
-    side_m = 500 * math.sqrt(NATION_CELLS)
-    sites_m, rows_m = (rng.uniform(0, side_m, (n * NATION_CELLS, 2)) for n in (1, 5))
+    side_m = 500 * math.sqrt(cells)
+    sites_m, rows_m = (rng.uniform(0, side_m, (n * cells, 2)) for n in (1, 5))
     distance_m, cell = KDTree(sites_m).query(rows_m, 9)
     gain_db = -15.3 - 37.6 * np.log10(np.hypot(distance_m, 30))
-    gains = Gains(9 * np.arange(len(cell) + 1), cell.ravel(), gain_db.ravel(), NATION_CELLS)
+    gains = Gains(9 * np.arange(len(cell) + 1), cell.ravel(), gain_db.ravel(), cells)
     began_s = time.process_time()
     found = partition(gains, regions)
     return time.process_time() - began_s, found.cut_share
@@ -143,10 +143,11 @@ def main():
             ("Gain reports", f"{gains_per_s * 16 * 8 / 1e9:.1f} Gbit/s", "16 bytes a gain"),
         ],
     )
-    cpu_s, cut_share = partition_cpu_s(regions)
+    tenth = NATION_CELLS // 10, math.ceil(regions / 10)
+    cpu_s, cut_share = partition_cpu_s(*tenth)
     report.paragraph(
-        f"Measured again: `partition` cuts 100,000 random sites into those {regions:,} regions in "
-        f"{cpu_s:.0f} s of CPU time, and {cut_share:.1%} of the coupling crosses a border."
+        f"Measured on a tenth of that: `partition` cuts {tenth[0]:,} random sites into {tenth[1]} "
+        f"regions in {cpu_s:.1f} s of CPU time. {cut_share:.1%} of the coupling is cut."
     )
 
 

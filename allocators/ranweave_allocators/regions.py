@@ -73,7 +73,8 @@ def partition(
     graph = _coupling(gains, gains.serving_cells(serving))
     mean = gains.cells / regions
     sizes = max(1, math.floor(mean * (1 - imbalance))), math.ceil(mean * (1 + imbalance))
-    groups = _split(graph, int(regions), sizes, np.random.default_rng(seed))
+    tries = 4 if gains.cells <= 2000 else 1
+    groups = _split(graph, int(regions), sizes, tries, np.random.default_rng(seed))
 
     of_cell = np.empty(gains.cells, np.int32)
     for region, members in enumerate(sorted(groups, key=lambda members: members.min())):
@@ -93,7 +94,7 @@ def _coupling(gains: Gains, serving: Ints) -> csr_array:
 
 
 def _split(
-    graph: csr_array, regions: int, sizes: tuple[int, int], rng: np.random.Generator
+    graph: csr_array, regions: int, sizes: tuple[int, int], tries: int, rng: np.random.Generator
 ) -> list[Ints]:
     """The nodes of each region, every region having from `sizes[0]` to `sizes[1]`."""
     cells = graph.shape[0]
@@ -109,11 +110,10 @@ def _split(
     most = min(most, math.ceil(even + (most - even) / cuts))
 
     halving = _Halving(graph, np.ones(cells, np.int64), least, most)
-    tries = 4 if cells <= 5000 else 1
     picked = min((_halve(halving, rng) for _ in range(tries)), key=halving.score)
     groups = []
     for members, count in (np.flatnonzero(picked), first), (np.flatnonzero(~picked), second):
-        inner = _split(graph[members][:, members], count, sizes, rng)
+        inner = _split(graph[members][:, members], count, sizes, tries, rng)
         groups += [members[group] for group in inner]
     return groups
 
@@ -130,18 +130,17 @@ def _halve(halving: _Halving, rng: np.random.Generator) -> Bools:
 
 def _pair_up(halving: _Halving, rng: np.random.Generator) -> Ints:
     """Number the nodes so that each shares its number with its strongest free neighbour."""
-    graph, cells = halving.graph, halving.cells
-    largest = 2 * cells.sum() / _COARSEST_NODES
-    pair = np.full(len(cells), -1)
+    graph, cells = halving.graph, halving.cells.tolist()
+    start, near, weight = graph.indptr.tolist(), graph.indices.tolist(), graph.data.tolist()
+    largest = 2 * sum(cells) / _COARSEST_NODES
+    pair = [-1] * len(cells)
     for node in rng.permutation(len(cells)).tolist():
         if pair[node] >= 0:
             continue
-        pair[node] = node
-        links = slice(graph.indptr[node], graph.indptr[node + 1])
-        near = graph.indices[links]
-        free = (pair[near] < 0) & (cells[near] + cells[node] <= largest)
-        if free.any():
-            pair[near[np.argmax(graph.data[links] * free)]] = node
+        pair[node], room = node, largest - cells[node]
+        links = range(start[node], start[node + 1])
+        if free := [at for at in links if pair[near[at]] < 0 and cells[near[at]] <= room]:
+            pair[near[max(free, key=weight.__getitem__)]] = node
     return np.unique(pair, return_inverse=True)[1]
 
 

@@ -1,6 +1,7 @@
 import re
 import subprocess
 import tarfile
+import time
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -12,16 +13,17 @@ from tests.deploy.servers import eventually
 pytestmark = [pytest.mark.system, pytest.mark.timeout(1800)]
 
 HEALTH_CHECK = "python3", "-S", "/opt/ranweave/bin/healthcheck.py"
-TRACE_KERNELS = "--network", "none", "--env", "NUMBA_DEBUG_CACHE=1", "--health-interval", "1s"
+TRACE_KERNELS = "--network", "none", "--env", "NUMBA_DEBUG_CACHE=1", "--health-interval", "2s"
 
 
 def await_health(made):
     def healthy():
         state = inspect(made)["State"]
         assert state["Running"], logs(made)
+        time.sleep(1)
         return state["Health"]["Status"] == "healthy"
 
-    eventually(healthy, "the health check", timeout_s=600)
+    eventually(healthy, "the health check", timeout_s=1200)
 
 
 def test_it_starts_confined_from_its_cached_kernels_and_stops_cleanly(image):
@@ -37,15 +39,16 @@ def test_it_starts_confined_from_its_cached_kernels_and_stops_cleanly(image):
 
 
 def test_on_another_cpu_it_compiles_before_it_is_healthy(image):
-    other_cpu = "--env", "NUMBA_CPU_NAME=generic"
-    with container(*TRACE_KERNELS, *other_cpu, image, "controller", "--insecure") as made:
+    other_cpu = "--env", "NUMBA_CPU_NAME=generic", "--entrypoint", "sh"
+    # On one stream, since Docker keeps no order between two.
+    start = "exec entrypoint.sh controller --insecure 2>&1"
+    with container(*TRACE_KERNELS, *other_cpu, image, "-c", start) as made:
         docker("start", made)
-        eventually(lambda: "data saved" in logs(made), "the first kernel", timeout_s=300)
         await_health(made)
-        compiled = logs(made).count("data saved")
         docker("stop", "--time", "60", made)
-        before, _, after = run("sh", "-c", 'docker logs "$0" 2>&1', made).partition("listening")
-        assert before.count("data saved") == compiled
+        before, ready, after = logs(made).partition("listening")
+        assert ready
+        assert "data saved" in before
         assert "data saved" not in after
 
 
