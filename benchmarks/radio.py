@@ -117,14 +117,14 @@ def vienna(sites: Path) -> None:
         f"`ranweave simulate --sites vienna/cell_info_final_lte.csv {VIENNA} --lockstep`: 146 "
         "cells with modelled gains, and eight neighbours reported unless a run says otherwise."
     )
-    still = "--neighbours all --arrivals-per-s 0 --duration 20 --set warm_up_s=12"
+    still = "--neighbours all --arrivals-per-s 0 --duration 14 --set warm_up_s=8"
     varied = [flag.format(value) for flag, values in SWEEPS.values() for value in values]
     extras = [*sorted(IN_FULL), *(it for it in varied if it not in USUAL | IN_FULL), still]
     flags = [f"{VIENNA} {'' if it in IN_FULL else '--duration 10'} {it}" for it in extras]
     runs = dict(zip(extras, simulate(flags, "--sites", sites), strict=True))
     overview({f"`{it}`" if it else "As above": runs[it] for it in sorted(IN_FULL)})
     report.paragraph(
-        f"With `{still}`, nothing changes in the world. In the last 8 s, "
+        f"With `{still}`, nothing changes in the world. In the last 6 s, "
         f"{runs[still]['downlink_changes']} downlink plans changed and {runs[still]['moves']} "
         "grants moved."
     )

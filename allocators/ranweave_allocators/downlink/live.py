@@ -215,7 +215,9 @@ def _fair(
     links = links_of(job.channel, np.ones(len(previous_masks), np.bool_))
     gap = 10 ** (link.sinr_gap_db / 10)
     state = fair.fair_state(links, power_w, job.cell_power_w, share, gap, link.rate_cap)
+    start_w, start_value = power_w.copy(), state.value.sum()
     least_gain, work = max(job.threshold, _LEAST_GAIN), job.work
+    waiting = job.awake[order].sum()
     unplanned = job.awake[order] & (level[order] == fair.NOMINAL).all(axis=1)
     if work and len(links.row) and unplanned.sum() > max(1, _UNPLANNED * len(order)):
         state, spent = _plan_afresh(job, links, state, least_gain)
@@ -227,6 +229,12 @@ def _fair(
         # Shares are not unique. Solved afresh, they are those that the next round will find.
         power_w[order] = fair.powers_of(state.level, job.cell_power_w, share)[order]
         state = fair.fair_state(links, power_w, job.cell_power_w, share, gap, link.rate_cap)
+        if state.value.sum() <= start_value:
+            # A move's gain is an estimate, so moves can go round in a circle. The whole sum cannot.
+            power_w, job.awake[order] = start_w, False
+            state = fair.fair_state(links, power_w, job.cell_power_w, share, gap, link.rate_cap)
+    elif work and job.awake[order].sum() >= waiting:
+        job.awake[order] = False  # The work ran out just as such a circle closed.
     if link.power_by_ue:
         ue_level = ue_power.choose_levels(links, state, previous_masks[links.row])
 

@@ -93,3 +93,13 @@ def test_grants_are_true_on_measured_gains(ranweave, data):
     figures = lockstep(ranweave, "--gains", data / "purdue" / "T-R12.csv", *flags.split())
     assert figures["true_served_share"] >= max(0.88, figures["served_share"] - 0.005)
     assert figures["edge_mbps"] >= 1.5 * figures["reuse1_edge_mbps"]
+
+
+@pytest.mark.system
+def test_the_plans_stop_changing_in_a_world_that_does_not(ranweave, data):
+    flags = "--where operator=C --carrier 1300 --ues 1200 --neighbours all --arrivals-per-s 0"
+    course = "--duration 12 --set warm_up_s=9"
+    sites = data / "vienna" / "cell_info_final_lte.csv"
+    figures = lockstep(ranweave, "--sites", sites, *flags.split(), *course.split())
+    assert figures["downlink_changes"] == figures["moves"] == 0
+    assert figures["downlink_mbps"]["p5"] >= 2.2 * figures["reuse1_downlink_mbps"]["p5"]
