@@ -25,8 +25,8 @@ ALL_WORK = 2**62
 
 _ARRIVAL_WORK = 500_000
 _GRANTS_AT_ONCE = 1024
-_SEEKERS_A_TICK = 16
-"""Blocked UEs that try again, and as many holders that are close to failing."""
+_REPAIRS_A_TICK = 96
+_RETRIES_A_TICK = 16
 _ROUNDS = 64
 
 _FIRST_MARGIN_DB = 3.0
@@ -52,6 +52,7 @@ class Uplink:
         self._grants = np.zeros(_GRANTS_AT_ONCE, state.GRANT)
         self._freed: set[tuple[int, int]] = set()
         self._ticket = 0
+        self._behind = False
         self._kept_s = self._adapted_s = 0.0
         self.configure()
 
@@ -114,9 +115,11 @@ class Uplink:
             self._adapt_margin()
         if self._delivery.awaited_cells or not network.latest:
             return
-        if network.desk["unchecked"]:
-            seeking.check_holders(network.live, _SEEKERS_A_TICK * ticks)
-        seeking.retry_blocked(network.live, _SEEKERS_A_TICK * ticks)
+        # Seekers that the last tick had no time for come before new ones.
+        if network.desk["unchecked"] and not self._behind:
+            seeking.check_holders(network.live, _REPAIRS_A_TICK * ticks)
+        if not self._behind:
+            seeking.retry_blocked(network.live, _RETRIES_A_TICK * ticks)
 
     def _adapt_margin(self) -> None:
         desk = self._network.desk
@@ -141,9 +144,11 @@ class Uplink:
             self._freed.clear()
         for _ in range(_ROUNDS):
             if not desk["queue_size"]:
+                self._behind = False
                 return
             self._ticket += 1
             seeking.serve_seekers(live, work, max(work, _ARRIVAL_WORK))
+            self._behind = desk["work"] >= work if work else self._behind
             count = dispatch.send_clear(live, self._ticket, grants)
             again = count == len(grants)
             if desk["queue_size"] and not again:

@@ -35,30 +35,47 @@ def _culprit(live: Live, cell: int, rb: int) -> int:
     return culprit
 
 
+@inner
+def _check(live: Live, cell: int, rb: int, early: bool) -> int:
+    """Make the holder seek if it fails, or with `early` if it is close. Returns the effort spent."""
+    plan, desk, ue = live.plan, live.desk[0], wide(live.plan.holder[cell, rb])
+    share, me = burden(plan, cell, rb) / plan.allowance[cell, rb], live.ues[ue]
+    if plan.usable[cell, rb] and (share <= _FAILS or (share <= _DOUBT and me.vouched)):
+        due = early and max(me.calm_until_s, me.retry_s) <= desk.now_s and not me.queued
+        if not due or not (me.missing or share * desk.guard > _FAILS) or not movable(live, ue):
+            return 0
+    elif movable(live, ue):
+        lift(plan, ue)
+    else:
+        desk.unchecked = True
+        if me.retry_s > desk.now_s or not plan.usable[cell, rb]:
+            return 0
+        me.retry_s, ue = desk.now_s + _RETRY_S, _culprit(live, cell, rb)
+        if ue == NONE:
+            return 1
+        lift(plan, ue)
+    _seek(live, ue)
+    return 1
+
+
 @prompt
-def check_holders(live: Live, most_early: int) -> None:
-    """Lift the holders that are under their target. Up to `most_early` that are close seek too."""
-    plan, desk = live.plan, live.desk[0]
+def check_holders(live: Live, most: int) -> None:
+    """Up to `most` holders that fail, or are close to it, seek. The next check goes on from there.
+
+    The limit keeps the queue short, which every event walks.
+    """
+    plan, desk, effort = live.plan, live.desk[0], 0
     desk.unchecked = False
-    for cell in range(plan.holder.shape[0]):
+    for _ in range(plan.holder.shape[0]):
+        if effort >= most:
+            desk.unchecked = True
+            return
+        cell = desk.cell_cursor = (desk.cell_cursor + 1) % plan.holder.shape[0]
         for rb in range(plan.holder.shape[1]):
-            ue = wide(plan.holder[cell, rb])
-            if ue == NONE:
-                continue
-            share = burden(plan, cell, rb) / plan.allowance[cell, rb]
-            fails = share > _FAILS and (share > _DOUBT or not live.ues[ue].vouched)
-            if fails or not plan.usable[cell, rb]:
-                if not movable(live, ue):
-                    desk.unchecked = True
-                    ue = _culprit(live, cell, rb) if plan.usable[cell, rb] else NONE
-                if ue != NONE:
-                    lift(plan, ue)
-                    _seek(live, ue)
-            elif most_early > 0 and (share * desk.guard > _FAILS or live.ues[ue].missing):
-                me = live.ues[ue]
-                if max(me.calm_until_s, me.retry_s) <= desk.now_s and not me.queued:
-                    most_early -= 1
-                    _seek(live, ue)
+            if plan.holder[cell, rb] != NONE:
+                near = burden(plan, cell, rb) * desk.guard * _DOUBT > plan.allowance[cell, rb]
+                if near or not plan.usable[cell, rb]:
+                    effort += _check(live, cell, rb, 4 * effort < most)
 
 
 @inner
@@ -87,7 +104,7 @@ def retry_blocked(live: Live, most: int) -> None:
     for _ in range(desk.top):
         if most <= 0:
             break
-        ue = desk.cursor = (desk.cursor + 1) % desk.top
+        ue = desk.ue_cursor = (desk.ue_cursor + 1) % desk.top
         due = live.plan.first_rb[ue] == NONE and live.ues[ue].retry_s <= desk.now_s
         if due and _is_blocked(live, ue):
             most -= 1

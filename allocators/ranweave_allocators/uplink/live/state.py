@@ -86,7 +86,8 @@ DESK = _record(
     # Kept by the kernels.
     unchecked="?",  # Some holder may have fallen under its target.
     queue_size="i8",
-    cursor="i8",
+    ue_cursor="i8",
+    cell_cursor="i8",
     work="i8",
     blocked_arrivals="i8",
     moves="i8",
