@@ -30,6 +30,7 @@ def play(seed, core=Controller, trace=None):
         uplink_interval_s=0.75,
         downlink="fair" if plans_downlink else "off",
         downlink_interval_s=0.75 if plans_downlink else 1e6,
+        downlink_work=20_000,
         subbands=3,
         grace_s=rng.choice((1.25, 3.0)),
         recovery_s=0.75,

@@ -123,3 +123,36 @@ def test_crowded_cells_settle_too():
     again = replan("fair", last, gain_db, seed=100, **case)
     assert (again.power_w == last.power_w).all()
     assert not again.unsettled.any()
+
+
+@pytest.mark.parametrize("work", range(20_000, 21_500, 250))
+def test_moves_that_go_round_in_a_circle_end_wherever_the_work_runs_out(work):
+    heard = [
+        {3: -122.5, 1: -121},
+        {3: -117.75, 1: -121.75, 2: -153.5},
+        {3: -70.25, 2: -82.5},
+        {3: -111.25, 1: -111.75, 5: -140.5},
+        {4: -119, 2: -147, 5: -147.75, 0: -120.5, 1: -135.25},
+        {3: -118.75, 0: -128, 2: -124.75, 5: -137.5, 4: -138.75},
+        {2: -115.5, 3: -119.75, 4: -127.25, 0: -145.25},
+        {1: -117.25, 3: -138.75, 4: -141.75},
+    ]
+    gains = Gains.from_dense([[ue.get(cell, -np.inf) for cell in range(6)] for ue in heard])
+    serving = np.array([next(iter(ue)) for ue in heard])
+    off = -np.inf
+    offset_db = [
+        [off, -6, off],
+        [off, off, 1],
+        [3, 0, off],
+        [-6, -6, 3],
+        [-4.77, -1.77, 3],
+        [0] * 3,
+    ]
+    power_w = 40 / 3 * 10 ** (np.array(offset_db) / 10)
+    awake = movable = np.arange(6) < 5
+    band, cell_power_w = live.layout("fair", 6, 3), np.full(6, 40.0)
+    for seed in range(8):
+        plan = live.replan(gains, serving, power_w, policy="fair", band=band, work=work, seed=seed,
+                           cell_power_w=cell_power_w, changed=awake, movable=movable)  # fmt: skip
+        power_w, awake = plan.power_w, plan.unsettled
+    assert not awake.any()
