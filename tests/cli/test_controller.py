@@ -84,7 +84,7 @@ def test_an_agent_process_gets_grants_that_the_metrics_show(running):
         for ue_id in 1, 2, 3:
             agent.arrive(ue_id, "a", {"a": -90})
         wait_for(lambda: len(agent.state()["grants"]) == 3)
-        assert Scrape(running.url)("ues", state="served") == 3
+        assert wait_for(lambda: Scrape(running.url)("ues", state="served") == 3)
 
 
 @pytest.mark.parametrize("key", ["listen", pytest.param("http", marks=pytest.mark.system)])

@@ -60,7 +60,7 @@ class Service:
         async with AsyncExitStack() as stack:
             stack.callback(self._jobs.close)
             transport = Transport()
-            listen = await self._start_grpc(transport, stack)
+            listen = await self._bind_grpc(transport, stack)
             endpoints = Endpoints(str(listen), *await self._start_http(stack))
             # After the ports: a second controller, started by mistake, leaves the file alone.
             self._start_recording(stack)
@@ -76,6 +76,8 @@ class Service:
             else:
                 self.driver.start()
             await transport.set_serving(self.driver.core is not None)
+            # Not sooner: turning away agents that keep trying would starve the warm-up of the GIL.
+            await transport.server.start()
             chores = [self._tick(collect), self._publish_health(transport)]
             if self.settings.etcd:
                 chores.append(self._campaign())
@@ -88,11 +90,11 @@ class Service:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             done.pop().result()
 
-    async def _start_grpc(self, transport: Transport, stack: AsyncExitStack) -> Address:
+    async def _bind_grpc(self, transport: Transport, stack: AsyncExitStack) -> Address:
         Servicer(self.driver, self.gate).add_to(transport.server)
         Admin(self.driver, self.gate, self._recorder).add_to(transport.server)
         credentials, names = self.gate.grpc_credentials(), [SERVICE_NAME, ADMIN_SERVICE_NAME]
-        address = await transport.start(self.settings.grpc_address, credentials, names)
+        address = await transport.bind(self.settings.grpc_address, credentials, names)
         stack.push_async_callback(transport.stop, _STOP_GRACE_S)
         return address
 

@@ -40,10 +40,10 @@ class Transport:
         self._health = health.aio.HealthServicer()
         self._services: Sequence[str] = ()
 
-    async def start(
+    async def bind(
         self, address: Address, credentials: grpc.ServerCredentials | None, services: Sequence[str]
     ) -> Address:
-        """Serve the `services` that were added to the server, and return the address bound."""
+        """Take the port for the `services` added to the server. Callers wait until it starts."""
         self._services = services
         await self.set_serving(False)  # The library's servicer starts as SERVING.
         health_pb2_grpc.add_HealthServicer_to_server(self._health, self.server)
@@ -58,7 +58,6 @@ class Transport:
         except RuntimeError:
             require_free(address, "--listen")
             raise StartError(f"gRPC cannot listen on {address} with these settings") from None
-        await self.server.start()
         return address._replace(port=port)
 
     async def set_serving(self, serving: bool) -> None:

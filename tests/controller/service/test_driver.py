@@ -1,6 +1,8 @@
 """The core's own failures, leadership, and what operators and observers can do."""
 
+import asyncio
 import math
+import threading
 import time
 
 import grpc
@@ -8,9 +10,14 @@ import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from ranweave_controller.core.events import Configure, Received, Tick
-from ranweave_controller.service.errors import StandbyError
+from ranweave_controller.service.address import parse_address, require_free
+from ranweave_controller.service.app import Service
+from ranweave_controller.service.errors import StandbyError, StartError
 from ranweave_controller.service.seat import Seat
-from tests.controller.service.wire import events, eventually, hello, ue
+from ranweave_controller.service.settings import ServiceSettings
+from tests.controller.service.probe import free_address
+from tests.controller.service.running import QUIET
+from tests.controller.service.wire import Wire, events, eventually, hello, ue
 
 
 def break_core(running, monkeypatch, when):
@@ -120,6 +127,24 @@ async def test_an_observer_that_raises_is_dropped_and_grants_go_on(start):
     running.driver.observers.append(FullDisk())
     await eventually(lambda: running.driver.observers == [running])
     assert await (await running.join("a", ["a"])).is_served(1, "a")
+
+
+async def test_the_port_is_held_while_kernels_load_and_an_early_agent_is_served_after():
+    address, loading, loaded = free_address(), threading.Event(), threading.Event()
+    service = Service(ServiceSettings(**QUIET | {"listen": address}))
+    running = asyncio.create_task(service.run(lambda: loading.set() or loaded.wait(), print))
+    await eventually(loading.is_set)
+    with pytest.raises(StartError, match="already in use"):
+        require_free(parse_address(address), "--listen")
+    wire = Wire(address)
+    joining = asyncio.create_task(wire.join("a", ["a"]))
+    await asyncio.sleep(0.2)
+    assert service.driver.metrics.streams == 0
+    loaded.set()
+    assert (await joining).welcome.epoch == service.driver.epoch
+    await wire.close()
+    running.cancel()
+    await asyncio.wait([running])
 
 
 async def test_a_stop_tells_agents_to_come_back(start):

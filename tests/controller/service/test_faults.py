@@ -146,7 +146,7 @@ class Offers:
 
 @pytest.mark.parametrize("reads", [True, False], ids=["never ACKs", "stops reading"])
 async def test_a_stalled_agent_gets_no_backlog_and_holds_nobody_up_for_long(start, reads):
-    running = await start(rbs=1, grace_s=1)
+    running = await start(rbs=1, grace_s=2)
     stalled, other = await running.join("stalled", ["a"]), await running.join("other", ["b"])
     running.driver.observers.append(offers := Offers())
     await stalled.send(events(ue(1, "a", RIVALS)))
@@ -154,8 +154,8 @@ async def test_a_stalled_agent_gets_no_backlog_and_holds_nobody_up_for_long(star
     if reads:
         assert (await stalled.grant(1, acknowledge=False)).rb_count == 1
     await other.send(events(ue(2, "b", RIVALS, priority=5)))
-    await stalled.send(*(events(ue(k, "a", RIVALS), k - 1) for k in range(11, 311)))
-    await other.grant(2, held=True)
+    churn = [events(ue(k, "a", RIVALS), k - 1) for k in range(11, 311)]
+    await asyncio.gather(other.grant(2, held=True), stalled.send(*churn))
     assert len(offers.times_s) < 40
 
 

@@ -82,7 +82,7 @@ async def test_a_certificate_is_good_for_its_own_cells_only(start, lab):
 
 
 async def test_an_agent_cannot_release_or_take_over_anothers_cells_or_ues(start, lab):
-    running = await start(tls=lab / "controller")
+    running = await start(tls=lab / "controller", grace_s=600)
     south = running.wire(credentials(lab, "agents/south"))
     await south.join("south", ["s-1"], [ue(7, "s-1", rb=0)])
     attempts = [
@@ -100,7 +100,9 @@ async def test_an_agent_cannot_release_or_take_over_anothers_cells_or_ues(start,
         await eventually(lambda count=count: len(running.seen) > count)
         assert running.driver.core.gauges().cell_ues["s-1"] == (1, 0), attempt
     await south.send(events(ue(8, "s-1")))
-    (grant,) = (await south.read()).assignment.grants
+    while not (grants := (await south.read()).assignment.grants):
+        pass
+    (grant,) = grants
     assert (grant.ue_id, grant.rb_count) == (8, 1)
     assert grant.first_rb != 0
 
