@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 _OVERLOAD_LASTS_S = 1.0
 _MOST_DEFERRAL_S = 2.0
 _MOST_FAILED_TICKS = 25
+_LARGE_UES = 2000
 
 
 class Observer(Protocol):
@@ -191,7 +192,8 @@ class Driver:
                 self.handle(Finished(run.job, outcome if isinstance(outcome, dict) else None))
 
         if asker is not None:
-            self._jobs.submit(run.work, finished, urgent=asker.lockstep)
+            large = len(asker.network.latest) > _LARGE_UES
+            self._jobs.submit(run.work, finished, urgent=asker.lockstep, large=large)
 
     def _forget(self, number: int) -> Stream | None:
         self.reports.forget(number)

@@ -33,16 +33,20 @@ class Jobs:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._loop = asyncio.get_running_loop()
-        self._waiting: queue.SimpleQueue[tuple[Work, Done, bool] | None] = queue.SimpleQueue()
+        self._waiting: queue.SimpleQueue[tuple[Work, Done, bool, bool] | None] = queue.SimpleQueue()
         self._worker: Worker | None = None
         self._warm_worker: Worker | None = None
+        self._warming: Thread | None = None
         self._spawned_s = -math.inf
         self._closed = False
         Thread(target=self._run_all, name="jobs", daemon=True).start()
 
-    def submit(self, work: Work, done: Done, *, urgent: bool) -> None:
-        """`done` is called on the loop, with the result or with what was raised."""
-        self._waiting.put((work, done, urgent))
+    def submit(self, work: Work, done: Done, *, urgent: bool, large: bool = False) -> None:
+        """`done` is called on the loop, with the result or with what was raised.
+
+        A large job waits for a worker that is starting, since it would slow the loop for seconds.
+        """
+        self._waiting.put((work, done, urgent, large))
 
     def close(self) -> None:
         self._closed = True
@@ -55,10 +59,13 @@ class Jobs:
             self._run(*job)
             del job  # Its snapshot is large.
 
-    def _run(self, work: Work, done: Done, urgent: bool) -> None:
+    def _run(self, work: Work, done: Done, urgent: bool, large: bool) -> None:
         outcome: JobResult | BaseException
         try:
             worker = None if urgent else self._ready_worker()
+            if worker is None and large and not urgent and self._warming:
+                self._warming.join()
+                worker = self._ready_worker()
             outcome = worker.call(work) if worker else work()
         except Exception as error:
             outcome = error
@@ -76,15 +83,16 @@ class Jobs:
                 log(logging.WARNING, "the worker ended", status=self._worker.process.returncode)
             with suppress(OSError):
                 self._worker = Worker()
-                Thread(target=self._warm_up, args=[self._worker], daemon=True).start()
+                self._warming = Thread(target=self._warm_up, args=[self._worker], daemon=True)
+                self._warming.start()
         return None
 
     def _warm_up(self, worker: Worker) -> None:
         from ranweave_controller.core.warm_up import warm_up_jobs
 
         try:
-            worker.call(partial(os.nice, _NICENESS))
             worker.call(partial(warm_up_jobs, self._settings))
+            worker.call(partial(os.nice, _NICENESS))
         except WorkerError as error:
             worker.stop()
             if not self._closed:

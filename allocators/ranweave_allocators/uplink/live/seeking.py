@@ -37,7 +37,7 @@ def _culprit(live: Live, cell: int, rb: int) -> int:
 
 @inner
 def _check(live: Live, cell: int, rb: int, early: bool) -> int:
-    """Make the holder seek if it fails, or with `early` if it is close. Returns the effort spent."""
+    """Make the holder seek if it fails, or with `early` if it is close. 1 if that took effort."""
     plan, desk, ue = live.plan, live.desk[0], wide(live.plan.holder[cell, rb])
     share, me = burden(plan, cell, rb) / plan.allowance[cell, rb], live.ues[ue]
     if plan.usable[cell, rb] and (share <= _FAILS or (share <= _DOUBT and me.vouched)):
@@ -48,9 +48,9 @@ def _check(live: Live, cell: int, rb: int, early: bool) -> int:
         lift(plan, ue)
     else:
         desk.unchecked = True
-        if me.retry_s > desk.now_s or not plan.usable[cell, rb]:
+        if me.defend_s > desk.now_s or not plan.usable[cell, rb]:
             return 0
-        me.retry_s, ue = desk.now_s + _RETRY_S, _culprit(live, cell, rb)
+        me.defend_s, ue = desk.now_s + _RETRY_S, _culprit(live, cell, rb)
         if ue == NONE:
             return 1
         lift(plan, ue)
@@ -88,12 +88,14 @@ def offer(live: Live, first_rb: int, width: int) -> None:
     """These RBs were given up somewhere: the blocked UEs that now fit on them seek again."""
     plan = live.plan
     for ue in range(live.desk[0].top):
-        if plan.first_rb[ue] != NONE or not _is_blocked(live, ue):
+        if plan.first_rb[ue] != NONE:
             continue
         last = min(first_rb + width - 1, plan.holder.shape[1] - plan.width[ue])
         for rb in range(max(0, first_rb - plan.width[ue] + 1), last + 1):
-            if strain(live, plan, ue, rb, live.ues[ue].wanted_power, 1.0) < np.inf:
-                _seek(live, ue)
+            if strain(live, plan, ue, rb, plan.power[ue], 1.0) < np.inf:
+                me = live.ues[ue]
+                if _is_blocked(live, ue) and me.evicted_s + me.rest_s <= live.desk[0].now_s:
+                    _seek(live, ue)
                 break
 
 
@@ -122,6 +124,8 @@ def _serve(live: Live, ue: int, thorough: bool) -> None:
         placed = True
     if not placed and not me.hurried and (thorough or plan.priority[ue] > 0):
         placed = displace(live, ue, me.wanted_power)
+    if not placed:
+        plan.power[ue] = me.wanted_power
     me.retry_s = desk.now_s + (CALM_S if placed else _RETRY_S)
     if placed:
         me.preempted = False

@@ -53,6 +53,7 @@ UE = _record(
     frozen_until_s="f8",  # No change at all, after a NACK.
     calm_until_s="f8",  # No move that it does not need itself.
     retry_s="f8",
+    defend_s="f8",  # When to look again for whoever jams it, while it cannot move itself.
     evicted_s="f8",
     rest_s="f8",  # How long it waits after its next eviction.
 )
