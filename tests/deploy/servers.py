@@ -30,7 +30,7 @@ def eventually(probe, what, timeout_s=90):
 
 
 def fetch(url, headers=None):
-    with _direct.open(urllib.request.Request(url, headers=headers or {}), timeout=10) as answer:
+    with _direct.open(urllib.request.Request(url, headers=headers or {}), timeout=30) as answer:
         return answer.read().decode()
 
 

@@ -1,4 +1,5 @@
 import base64
+import functools
 import os
 import re
 import shutil
@@ -46,9 +47,13 @@ def test_make_up_serves_ues_without_a_registry_and_make_down_removes_it_all(imag
     try:
         printed = run("make", "up", **environment)
         assert f"http://{prometheus}/" in printed
-        assert query(prometheus, 'sum(ranweave_ues{state="served"})')[0] > 0
-        eventually(lambda: query(prometheus, 'ranweave_agents{state="connected"}') == [3], "agents")
-        assert query(prometheus, "ranweave_cells") == [57]
+        # Waited for, since a scrape that a busy machine makes late leaves a gap.
+        for fact in (
+            'sum(ranweave_ues{state="served"}) > 0',
+            'ranweave_agents{state="connected"} == 3',
+            "ranweave_cells == 57",
+        ):
+            eventually(functools.partial(query, prometheus, fact), fact)
         assert ask_prometheus(prometheus, "rules")["groups"][0]["rules"]
 
         # Shards that did not share a world would place UEs on top of each other's.
@@ -60,12 +65,14 @@ def test_make_up_serves_ues_without_a_registry_and_make_down_removes_it_all(imag
             fetch(f"http://{page}/")
         password = re.search(r"the password (\S+)", printed)[1]
         credential = base64.b64encode(f"me:{password}".encode()).decode()
-        assert "<html" in fetch(f"http://{page}/", {"Authorization": f"Basic {credential}"})
+        signed = {"Authorization": f"Basic {credential}"}
+        assert "<html" in eventually(lambda: fetch(f"http://{page}/", signed), "the page")
         status = re.search(r"Status +(.*)", printed)[1].replace(" exec ", " exec -T ")
         assert "57" in run(*status.split(), **environment)
 
         for container in owned("ps"):
             assert inspect(container)["RestartCount"] == 0, logs(container)
     finally:
+        print(*(logs(container)[-3000:] for container in owned("ps", "--all")), sep="\n")
         run("make", "down", **environment)
     assert owned("ps", "--all") + owned("network", "ls") + owned("volume", "ls") == []

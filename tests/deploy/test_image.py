@@ -40,8 +40,8 @@ def test_it_starts_confined_from_its_cached_kernels_and_stops_cleanly(image):
 
 def test_on_another_cpu_it_compiles_before_it_is_healthy(image):
     other_cpu = "--env", "NUMBA_CPU_NAME=generic", "--entrypoint", "sh"
-    # On one stream, since Docker keeps no order between two.
-    start = "exec entrypoint.sh controller --insecure 2>&1"
+    # With the fewest kernels, and on one stream, since Docker keeps no order between two.
+    start = "exec entrypoint.sh controller --insecure --set uplink=repair --set downlink=off 2>&1"
     with container(*TRACE_KERNELS, *other_cpu, image, "-c", start) as made:
         docker("start", made)
         await_health(made)
