@@ -5,7 +5,6 @@ from dataclasses import asdict
 from itertools import takewhile
 from pathlib import Path
 
-from ranweave_cli.admin.assignments import setting_text
 from ranweave_cli.console import say
 from ranweave_cli.errors import UserError
 from ranweave_cli.files.source import counted
@@ -87,7 +86,7 @@ def show_comparison(path: Path, texts: dict[str, str], as_json: bool) -> None:
         recorded, other = ({"settings": s} | f for s, f in zip(settings, figures, strict=True))
         print_json({"events": seen.events, "end": seen.end, "recorded": recorded, "other": other})
         return
-    rows = [[key, *(setting_text(each[key]) for each in settings)] for key in changes]
+    rows = [[key, *(str(each[key]) for each in settings)] for key in changes]
     rows += [
         [label, *(None if each[key] is None else format(each[key], form) for each in figures)]
         for key, (label, form) in _FIGURES.items()

@@ -1,4 +1,4 @@
-"""Settings given as KEY=VALUE, and shown again."""
+"""Settings given as KEY=VALUE."""
 
 from collections.abc import Iterable
 
@@ -14,7 +14,3 @@ def parse_assignments(texts: Iterable[str]) -> dict[str, str]:
             raise UserError(f"a setting is KEY=VALUE, such as downlink=gffr, not {quoted(text)}")
         changes[key.strip().replace("-", "_")] = value.strip()
     return changes
-
-
-def setting_text(value: object) -> str:
-    return "none" if value is None else str(value)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ranweave_cli.admin.assignments import parse_assignments, setting_text
+from ranweave_cli.admin.assignments import parse_assignments
 from ranweave_cli.admin.flags import connected
 from ranweave_cli.connection import Connection
 from ranweave_cli.terminal import AsJson, print_json, print_lines, table
@@ -32,7 +32,7 @@ def command(
     if as_json:
         print_json({"settings": after, "before": {key: before[key] for key in changes}})
     elif changes:
-        rows = ([key, setting_text(before[key]), setting_text(after[key])] for key in changes)
+        rows = ([key, str(before[key]), str(after[key])] for key in changes)
         print_lines(*table(["Setting", "Was", "Is"], rows))
     else:
-        print_lines(*table(["Setting", "Is"], ([key, setting_text(after[key])] for key in after)))
+        print_lines(*table(["Setting", "Is"], ([key, str(after[key])] for key in after)))

@@ -696,7 +696,7 @@ class ConfigureRequest(_message.Message):
     CHANGES_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def changes(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
-        """Values as on the command line. "none" unsets a setting that may be unset."""
+        """Values as on the command line."""
 
     def __init__(
         self,

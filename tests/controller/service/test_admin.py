@@ -81,7 +81,7 @@ async def test_a_bar_takes_the_rb_away_until_it_is_lifted(lab, ask):
 async def test_settings_change_together_or_not_at_all(lab, ask):
     assert (await ask(lab, "set", "move_cost=0.7", "repair_moves=99")).code == 2
     assert lab.driver.core.settings.move_cost != 0.7
-    changed = (await ask(lab, "set", "move-cost=0.7", "downlink_work=none", "--json")).json
+    changed = (await ask(lab, "set", "move-cost=0.7", "downlink_work=5", "--json")).json
     assert changed["settings"]["move_cost"] == lab.driver.core.settings.move_cost == 0.7
     assert "0.7" in (await ask(lab, "set")).out
 

@@ -13,9 +13,9 @@ const CHARTS = {
     scale: 100,
     range: (low) => [Math.min(90, 10 * Math.floor(low / 10)), 100],
     unit: "%",
-    figure: ([share], status) => [
-      `${whole(status.blocked)} blocked`,
-      element("b", {}, share == null ? "–" : `${fixed(Math.floor(10 * share + 1e-6) / 10)}%`),
+    figure: (_, { served, blocked }) => [
+      `${whole(blocked)} blocked`,
+      element("b", {}, served + blocked ? `${fixed(Math.floor((1000 * served) / (served + blocked)) / 10)}%` : "–"),
     ],
   },
   edge: {
@@ -24,9 +24,12 @@ const CHARTS = {
   },
   latency: {
     columns: [4, 3],
+    // Logarithmic, or one stall would flatten the next five minutes.
+    axis: (ms) => Math.log10(Math.max(ms, 0.1)),
+    range: (_, most) => [0.1, 10 ** Math.ceil(Math.log10(Math.max(most, 1)))],
     figure: ([p99, median]) => [
-      `┄ median ${fixed(median, 2)}, p99`,
-      element("b", {}, fixed(p99)),
+      `┄ median ${fixed(median, median < 10 ? 2 : 0)}, p99`,
+      element("b", {}, fixed(p99, p99 < 100 ? 1 : 0)),
       " ms",
     ],
   },
@@ -54,10 +57,11 @@ function draw(canvas, chart, times, lines, colours) {
   const { context, width, height } = surface(canvas);
   const values = lines.flat().filter((value) => value != null);
   const [least, most] = [Math.min(...values), Math.max(...values)];
-  const [low, high] = chart.range?.(least) ?? [0, most > 0 ? roundedUp(most) : 1];
+  const [low, high] = chart.range?.(least, most) ?? [0, most > 0 ? roundedUp(most) : 1];
   const minutes = Math.min(5, Math.max(1, Math.ceil(-(times[0] ?? 0) / 60)));
   const x = (time) => Math.max(LEFT, width - 2 + (time / (60 * minutes)) * (width - 2 - LEFT));
-  const y = (value) => 6 + ((high - value) / (high - low)) * (height - BOTTOM - 6);
+  const axis = chart.axis ?? Number;
+  const y = (value) => 6 + ((axis(high) - axis(value)) / (axis(high) - axis(low))) * (height - BOTTOM - 6);
   const described = `From ${fixed(least)} to ${fixed(most)} in the last ${minutes} min`;
   canvas.setAttribute("aria-label", values.length ? described : "No samples yet");
 

@@ -7,7 +7,7 @@ import { Grid } from "./grid.js";
 import { CellMap } from "./map.js";
 
 const PERIOD_MS = 1000;
-const PATIENCE_MS = 4000;
+const PATIENCE_MS = 5000;
 
 const map = new CellMap(select);
 const grid = new Grid(select);

@@ -1,13 +1,13 @@
-// The map: a disc for each cell, petals for its power on each sub-band, and its strongest links.
+// The map of the cells and their strongest links, and finding one's way about it.
 
 import { subbandColour, swatch, theme } from "./colours.js";
 import { byId, bytesOf, element, show, surface } from "./dom.js";
+import { cellPainter } from "./glyph.js";
 import { layOut } from "./layout.js";
 
 const TURN = 2 * Math.PI;
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 const ZOOMS = { "+": 1.5, "=": 1.5, "-": 1 / 1.5, 0: 0 };
-const DETAILED_RADIUS = 10;
 
 export class CellMap {
   #canvas = byId("map");
@@ -106,15 +106,9 @@ export class CellMap {
     this.#project(width, height);
     this.#drawLinks(context, colours);
     const radius = this.#radius;
-    const fills = new Map();
-    for (let at = -1; at < cells.subbands; at++) fills.set(at, subbandColour(at, cells.subbands));
-    context.textAlign = "center";
-    context.textBaseline = "middle";
-    context.font = `600 ${Math.max(8, Math.round(0.55 * radius))}px system-ui, sans-serif`;
+    const drawCell = cellPainter(context, colours, cells, this.#power, radius);
     this.#screen.forEach(([x, y], cell) => {
-      if (x > -radius && y > -radius && x < width + radius && y < height + radius) {
-        this.#drawCell(context, colours, fills, cell);
-      }
+      if (x > -radius && y > -radius && x < width + radius && y < height + radius) drawCell(cell, x, y);
     });
     context.strokeStyle = colours.ink;
     context.lineWidth = 2;
@@ -141,7 +135,8 @@ export class CellMap {
     context.strokeStyle = colours.dim;
     paths.forEach((path, rank) => {
       context.globalAlpha = 0.25 + 0.12 * rank;
-      context.lineWidth = (1 + rank) * Math.min(1, this.#radius / 9);
+      // Lines of one pixel are drawn many times faster, which counts when there are thousands.
+      context.lineWidth = strength.length > 600 ? 1 / devicePixelRatio : 1 + rank;
       context.stroke(path);
     });
     context.globalAlpha = 1;
@@ -156,40 +151,6 @@ export class CellMap {
     }
   }
 
-  #drawCell(context, colours, fills, cell) {
-    const { subband, subbands, blocked } = this.#cells;
-    const [[x, y], radius] = [this.#screen[cell], this.#radius];
-    const { fill, text } = fills.get(subband[cell]);
-    const wedge = (style, reach, from = 0, to = TURN) => {
-      context.fillStyle = style;
-      context.beginPath();
-      context.moveTo(x, y);
-      context.arc(x, y, reach, from - TURN / 4, to - TURN / 4);
-      context.fill();
-    };
-    if (radius < DETAILED_RADIUS) {
-      wedge(fill, radius);
-    } else {
-      wedge(colours.faint, radius);
-      for (let at = 0; at < subbands; at++) {
-        const [level, from] = [this.#power[cell * subbands + at] / 255, (TURN * at) / subbands];
-        const to = from + TURN / subbands - 0.07;
-        if (level) wedge(fills.get(at).fill, radius * (0.7 + 0.3 * level), from, to);
-      }
-      wedge(colours.card, 0.67 * radius);
-      wedge(fill, 0.59 * radius);
-      context.fillStyle = text;
-      if (subband[cell] >= 0) context.fillText(subband[cell], x, y + 0.5);
-    }
-    if (blocked[cell]) {
-      const [size, u, v] = [Math.max(2.5, 0.3 * radius), x + 0.85 * radius, y - 0.8 * radius];
-      const mark = new Path2D(`M${u} ${v - size}l${size} ${1.8 * size}h${-2 * size}z`);
-      [context.fillStyle, context.strokeStyle, context.lineWidth] = [colours.warn, colours.card, 2];
-      context.stroke(mark);
-      context.fill(mark);
-    }
-  }
-
   #drawSelection(context, colours) {
     const [[x, y], name] = [this.#screen[this.#selected], this.#cells.id[this.#selected]];
     [context.strokeStyle, context.lineWidth] = [colours.ink, 2.5];
@@ -199,6 +160,7 @@ export class CellMap {
     const label = name.length > 28 ? `${name.slice(0, 27)}…` : name;
     const above = y - this.#radius - 15;
     const middle = above > 10 ? above : y + this.#radius + 15;
+    [context.textAlign, context.textBaseline] = ["center", "middle"];
     context.font = "600 12px system-ui, sans-serif";
     const half = context.measureText(label).width / 2 + 5;
     context.fillStyle = colours.ink;
