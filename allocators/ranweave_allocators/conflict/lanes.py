@@ -7,7 +7,7 @@ not vectorize loops that short, so this says it to LLVM directly, for any proces
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir  # type: ignore[import-untyped]
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 

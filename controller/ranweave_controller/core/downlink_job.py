@@ -7,7 +7,7 @@ import numpy as np
 from ranweave_allocators.arrays import Bools, Floats, Ints
 from ranweave_allocators.conflict.live import FloorState, replan_floors
 from ranweave_allocators.downlink import live as downlink
-from ranweave_allocators.downlink.band import RB_HZ, Band
+from ranweave_allocators.downlink.band import RB_HZ, Band, Policy
 from ranweave_allocators.gains import Gains
 from ranweave_controller.core.events import JobResult
 from ranweave_controller.core.settings import Settings
@@ -40,7 +40,7 @@ class Cells(NamedTuple):
 
 
 def band_of(settings: Settings) -> Band:
-    policy: downlink.Policy = "gffr" if settings.downlink == "gffr" else "fair"
+    policy: Policy = "gffr" if settings.downlink == "gffr" else "fair"
     return downlink.layout(policy, settings.rbs, settings.subbands)
 
 

@@ -87,7 +87,9 @@ class Gate:
         else:
             for session in self._stepping:
                 if session.phase is Phase.WELCOMED:
-                    settled = pb.ControllerMessage(settled=pb.Settled(time_s=session.barrier_s))
+                    settled = pb.ControllerMessage(
+                        settled=pb.Settled(time_s=session.last_barrier_s)
+                    )
                     self.delivery.commands.append(Send(session.stream, settled))
                     session.barrier_s = None
             self._stepping = []

@@ -226,10 +226,8 @@ class Rollout:
         for session in list(self._steering):
             ues, wanted = self._steering.pop(session)
             while len(ues) and left > 0 and self._delivery.takes_downlink(session):
-                now, ues, batch, wanted = (
-                    *np.split(ues, [_UES_AT_ONCE]),
-                    *np.split(wanted, [_UES_AT_ONCE]),
-                )
+                now, ues = ues[:_UES_AT_ONCE], ues[_UES_AT_ONCE:]
+                batch, wanted = wanted[:_UES_AT_ONCE], wanted[_UES_AT_ONCE:]
                 left -= len(now)
                 stayed = network.live.ues["serial"][now] == batch["serial"]
                 if stayed.any():

@@ -96,7 +96,7 @@ class UplinkSearch:
         self.drift, self._evictions, self.demanded, self._started_s = 0, evictions, False, now_s
         if not (movable & (by_quality | (live.plan.first_rb == NONE))).any():
             return
-        plan = Ledger(*(array.copy() for array in live.plan))
+        plan = Ledger._make(array.copy() for array in live.plan)
         blocked = plan.first_rb == NONE
         base = _Base(live.ues["serial"].copy(), plan.first_rb.copy(), plan.power.copy())
         plan.power[blocked] = live.ues["wanted_power"][blocked]
@@ -108,7 +108,8 @@ class UplinkSearch:
     def _movable(self) -> Bools:
         live = self._network.live
         free: Bools = self._network.present & ~live.agents["held"][live.ues["agent"]]
-        return free & (live.ues["frozen_until_s"] <= self._clock.now_s) & ~live.ues["seeking"]
+        free &= (live.ues["frozen_until_s"] <= self._clock.now_s) & ~live.ues["seeking"]
+        return free
 
     def _try_again(self) -> None:
         self.drift += 1

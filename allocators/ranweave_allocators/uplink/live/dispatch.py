@@ -151,8 +151,8 @@ def _spread(live: Live) -> None:
 
 
 @inner
-def _take_back(live: Live, marked: bool) -> int:
-    """Return to what they were told the waiting UEs on RBs that are, or are not, marked."""
+def _take_back(live: Live, marked: int) -> int:
+    """Return to what they were told the waiting UEs on RBs that are marked (1), or not (0)."""
     plan, desk, count = live.plan, live.desk[0], 0
     for at in range(desk.queue_size):
         ue = live.queue[at]
@@ -188,7 +188,7 @@ def give_up(live: Live, everything: bool) -> int:
         if _differs(live, ue) and (overdue or not movable(live, ue)):
             _mark(live, ue)
     _spread(live)
-    return _take_back(live, np.bool_(True))
+    return _take_back(live, wide(1))
 
 
 @prompt
@@ -222,4 +222,4 @@ def unjam(live: Live, ticket: int, grants: Records) -> int:
         if wanted and count < len(grants) and _reachable(live, ue):
             _send(live, ue, wide(NONE), ticket, grants[count])
             count += 1
-    return count if count else -_take_back(live, np.bool_(False))
+    return count if count else -_take_back(live, wide(0))
