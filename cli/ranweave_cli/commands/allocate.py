@@ -15,6 +15,7 @@ from ranweave_cli.console import compile_notice, say
 from ranweave_cli.errors import UserError
 from ranweave_cli.files.options import NO_OPTIONS, TableOptions, table_options
 from ranweave_cli.files.output import write_graph, write_plan
+from ranweave_cli.native_prints import native_prints_to_stderr
 from ranweave_cli.pictures import require_pictures
 from ranweave_cli.uplink import flags
 from ranweave_cli.uplink.flags import Algorithm, Power
@@ -100,7 +101,7 @@ def command(
     with compile_notice():
         warm_up(algorithm.value)
     began_s = time.perf_counter()
-    with _abrupt_interrupt():
+    with _abrupt_interrupt(), native_prints_to_stderr():
         plan = allocate(
             **asked,
             rbs=rbs,

@@ -20,7 +20,7 @@ from ranweave_cli.files.options import Decimal
 from ranweave_cli.files.source import counted, decode, name_of, nearest, quoted, read_bytes
 
 if TYPE_CHECKING:
-    import networkx as nx
+    pass
 
 Floats = NDArray[np.float64]
 
@@ -58,26 +58,6 @@ class GraphFile:
         quality = np.ones((len(self.nodes), colors))
         quality[list(self.quality)] = list(self.quality.values())
         return quality
-
-    def to_networkx(self) -> "nx.Graph[str]":
-        import networkx as nx
-
-        graph: nx.Graph[str] = nx.Graph()
-        graph.graph.update(self.attributes)
-        graph.add_nodes_from(self.nodes)
-        graph.add_edges_from((self.nodes[u], self.nodes[v]) for u, v in self.edges.tolist())
-        x, y = (None, None) if self.xy is None else self.xy.T
-        for key, values in {"x": x, "y": y, "weight": self.weight, "demand": self.demand}.items():
-            for at, value in enumerate([] if values is None else values.tolist()):
-                if not math.isnan(value):
-                    graph.nodes[self.nodes[at]][key] = int(value) if key == "demand" else value
-        for at, quality in self.quality.items():
-            graph.nodes[self.nodes[at]]["quality"] = quality
-        for key, labels in self.labels.items():
-            for node, label in zip(self.nodes, labels, strict=True):
-                if label is not None:
-                    graph.nodes[node][key] = label
-        return graph
 
 
 def read_graph(path: Path | str) -> GraphFile:

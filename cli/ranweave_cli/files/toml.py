@@ -25,10 +25,6 @@ Model = TypeVar("Model", bound=BaseModel)
 _MOST_FAULTS = 5
 
 
-def read_model(path: Path | str, model: type[Model]) -> Model:
-    return validate_model(read_toml(path), model, name_of(path))
-
-
 def read_toml(path: Path | str) -> dict[str, Any]:
     name = name_of(path)
     text = decode(read_bytes(path, limits.SETTINGS_BYTES), name)

@@ -111,10 +111,11 @@ def test_a_written_graph_reads_back(tmp_path, name):
     graph.nodes["007"].update(x=np.float64(1.5), y=2, quality=np.array([1.0, 2.0]), demand=2)
     graph.nodes["<a&b>"].update(x=0, y=0, quality=[3, 4])
     write_graph(tmp_path / name, graph)
-    assert dict(read_graph(tmp_path / name).to_networkx().nodes(data=True)) == {
-        "<a&b>": {"x": 0, "y": 0, "quality": [3, 4]},
-        "007": {"x": 1.5, "y": 2, "quality": [1, 2], "demand": 2},
-    }
+    read = read_graph(tmp_path / name)
+    assert (read.nodes, read.edges.tolist()) == (["<a&b>", "007"], [[0, 1]])
+    assert read.xy.tolist() == [[0, 0], [1.5, 2]]
+    assert read.quality_for(2).tolist() == [[3, 4], [1, 2]]
+    assert np.isnan(read.demand[0]) and read.demand[1] == 2
 
 
 def test_dimacs_is_written_with_numbers(tmp_path):

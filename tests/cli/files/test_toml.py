@@ -2,7 +2,7 @@ import pytest
 from pydantic import BaseModel, Field
 
 from ranweave_cli.errors import UserError
-from ranweave_cli.files.toml import read_model
+from ranweave_cli.files.toml import read_toml, validate_model
 
 
 class Radio(BaseModel, extra="forbid"):
@@ -13,6 +13,10 @@ class Radio(BaseModel, extra="forbid"):
 class Scenario(BaseModel, extra="forbid"):
     name: str = ""
     radio: Radio = Radio()
+
+
+def read_model(path, model):
+    return validate_model(read_toml(path), model, str(path))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
