@@ -86,7 +86,9 @@ def show_comparison(path: Path, texts: dict[str, str], as_json: bool) -> None:
         recorded, other = ({"settings": s} | f for s, f in zip(settings, figures, strict=True))
         print_json({"events": seen.events, "end": seen.end, "recorded": recorded, "other": other})
         return
-    rows = [[key, *(str(each[key]) for each in settings)] for key in changes]
+    rows: list[list[str | None]] = [
+        [key, *(str(each[key]) for each in settings)] for key in changes
+    ]
     rows += [
         [label, *(None if each[key] is None else format(each[key], form) for each in figures)]
         for key, (label, form) in _FIGURES.items()

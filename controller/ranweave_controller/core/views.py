@@ -69,7 +69,7 @@ class View:
     def __init__(self, core: "Controller") -> None:
         network, live = core.network, core.network.live
         self.settings, self.gauges, self.band = core.settings, core.gauges(), core.rollout.band
-        self.plan = Ledger(*(array.copy() for array in live.plan))
+        self.plan = Ledger._make(array.copy() for array in live.plan)
         self.notes = {name: live.ues[name].copy() for name in _UE_FIELDS}
         self.present, self._counted = np.flatnonzero(network.present), network.counted
         self.masks = core.rollout.masks(self.present)

@@ -56,7 +56,7 @@ def explain_cell(view: View, cell: int) -> Row:
     senders, received_mw = _senders(view, cell)
     held_before, first = np.append(0, np.cumsum(held)), plan.first_rb[senders]
     shared = held_before[first + plan.width[senders]] - held_before[first]
-    by_cell_mw = np.bincount(plan.cell[senders], received_mw * shared)
+    by_cell_mw = np.bincount(plan.cell[senders], received_mw * shared).astype(np.float64)
     return {
         "cell": view.cell_row(cell),
         "ues": [view.ue_row(ue) for ue in listed.tolist()],

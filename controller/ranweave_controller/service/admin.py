@@ -114,7 +114,7 @@ class Admin(admin_pb2_grpc.AdminServiceServicer):
             changes = parse_changes(request.changes, ServiceSettings.model_fields)
             if before.changed(changes) != before:
                 self._driver.apply(Configure(changes))
-                log(logging.INFO, "an operator changed settings", **changes)
+                log(logging.INFO, "an operator changed settings", changes=changes)
         except ValueError as error:
             await context.abort(grpc.StatusCode.INVALID_ARGUMENT, str(error))
         return pb.ConfigureResponse(
