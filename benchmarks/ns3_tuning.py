@@ -1,13 +1,14 @@
-"""Tunes ns-3's own frequency-reuse algorithms. The winners are `schemes.TUNED`."""
+"""Tunes ns-3's own frequency-reuse algorithms, on the layouts named or on both."""
 
 import dataclasses
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from benchmarks import ns3_runs, report
 from ranweave_agents.ns3.experiment import Experiment
 from ranweave_agents.ns3.layouts import Layout
-from ranweave_agents.ns3.schemes import BuiltIn, Name
+from ranweave_agents.ns3.schemes import TUNED, BuiltIn, Name
 
 SEEDS = range(100, 103)
 OPTIONS = (ns3_runs.WITHOUT_UPLINK, "--warm-up=0.5")
@@ -59,7 +60,7 @@ def climb(layout: Layout, best: BuiltIn) -> tuple[BuiltIn, dict[BuiltIn, dict[st
     return best, tried
 
 
-def main() -> None:
+def main(layouts: Sequence[Layout]) -> None:
     report.heading("Tuning ns-3's schemes")
     report.paragraph(
         "`python -m benchmarks.ns3_tuning` climbs, one setting at a time, on the product of the 5th"
@@ -68,7 +69,7 @@ def main() -> None:
         " kbit/s per UE."
     )
     rows = []
-    for layout in "hexagon", "irregular":
+    for layout in layouts:
         for start in STARTS:
             best, tried = climb(layout, start)
             most = [max(each[name] for each in tried.values()) for name in ns3_runs.FIGURES[1:]]
@@ -79,4 +80,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main([layout for layout in TUNED if layout in (sys.argv[1:] or TUNED)])
