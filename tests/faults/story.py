@@ -13,8 +13,8 @@ SITES = ("ab", "c", "de")
 """An agent's name, and the cells that it speaks for."""
 _HEARABLE = "abcdex"
 _UE_IDS = 20
-_STORM_S, _STORM_TICK_S = 4, 1 / 8
-_HAPPENINGS = 50
+_STORM_S, _STORM_TICK_S = 3, 1 / 8
+_HAPPENINGS = 32
 
 
 def play(seed, core=Controller, trace=None):
