@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,9 +18,6 @@ from ranweave_cli.files.graph_text import GraphText
 from ranweave_cli.files.numbers import BadNumber, Numbers
 from ranweave_cli.files.options import Decimal
 from ranweave_cli.files.source import counted, decode, name_of, nearest, quoted, read_bytes
-
-if TYPE_CHECKING:
-    pass
 
 Floats = NDArray[np.float64]
 
