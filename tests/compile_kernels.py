@@ -6,9 +6,11 @@ import networkx as nx
 
 
 def loop():
+    from ranweave_allocators.uplink.live import dispatch, state
     from ranweave_controller.core.warm_up import warm_up_loop
 
     warm_up_loop()
+    dispatch.why_blocked(state.blank(1, 1, 1, 1, 1), 0)
 
 
 def uplink():

@@ -9,6 +9,11 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+def pytest_make_parametrize_id(val, argname):
+    """A file's content makes no id: it is long, and a gzip header differs between workers."""
+    return argname if isinstance(val, bytes) or (isinstance(val, str) and len(val) > 80) else None
+
+
 def _missing(reason):
     if os.environ.get("CI"):
         pytest.fail(f"{reason}, and CI may not skip")
