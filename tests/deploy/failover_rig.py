@@ -91,11 +91,10 @@ class Rig:
     @contextlib.contextmanager
     def frozen(self, controller):
         terms_lost = len(self.said(controller, "lost the lead"))
-        docker("pause", controller)
-        try:
-            yield
-        finally:
-            docker("unpause", controller)
+        # Not `docker pause`, whose freezer gives up on a busy machine.
+        docker("kill", "--signal", "STOP", controller)
+        yield
+        docker("kill", "--signal", "CONT", controller)
         eventually(lambda: len(self.said(controller, "lost the lead")) > terms_lost, "the thaw")
 
     @contextlib.contextmanager
