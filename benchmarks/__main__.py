@@ -13,6 +13,7 @@ PARTS = {
     "radio": "The live loop on a simulated radio",
     "loop": "Speed of the live loop",
     "ns3": "On ns-3's LTE stack",
+    "ns3_tuning": "Tuning ns-3's own schemes",
     "uplink": "Uplink algorithms",
     "downlink": "Downlink algorithms",
     "conflict": "Conflict graphs",
@@ -21,7 +22,7 @@ PARTS = {
     "soak": "Soak",
     "deployment": "Deployment",
 }
-ON_REQUEST = ("ns3", "soak", "deployment")
+ON_REQUEST = ("ns3", "ns3_tuning", "soak", "deployment")
 
 INTRODUCTION = f"""# Benchmarks
 

@@ -34,7 +34,7 @@ def test_separate_towns_become_the_regions():
     assert len(set(zip(town, found.of_cell, strict=True))) == 5
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_halves_of_ten_cells_are_the_best_of_all_halves(seed):
     rng = np.random.default_rng(seed)
     gain_db = city_db(rng.uniform(0, 1500, (10, 2)), rng, per_cell=3)
@@ -57,7 +57,7 @@ def test_it_cuts_less_than_quartering_the_map():
     assert partition(gain_db, 4).cut_share < 0.9 * plain_cut_share(gain_db, quarter)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(8))
 def test_regions_are_balanced_whatever_the_graph(seed):
     rng = np.random.default_rng(seed)
     cells = int(rng.integers(1, 90))

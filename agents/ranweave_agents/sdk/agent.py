@@ -69,6 +69,11 @@ class Agent:
         return self._session.welcome
 
     @property
+    def backlog(self) -> int:
+        """Messages of events and answers that wait for the event loop, or for the controller."""
+        return self._session.backlog
+
+    @property
     def dropped_reports(self) -> int:
         """Reports that newer ones replaced or pushed out of the queue."""
         return self._session.dropped_reports

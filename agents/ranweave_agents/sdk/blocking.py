@@ -64,6 +64,10 @@ class BlockingAgent:
         return self._agent.welcome
 
     @property
+    def backlog(self) -> int:
+        return self._agent.backlog
+
+    @property
     def dropped_reports(self) -> int:
         return self._agent.dropped_reports
 

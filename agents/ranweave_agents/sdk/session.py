@@ -138,6 +138,11 @@ class Session:
         """Once this is false, the stream is of no more use: drop it, and open another."""
         return self._outbox is not None
 
+    @property
+    def backlog(self) -> int:
+        """Messages of events and answers that the stream has not taken yet."""
+        return self._outbox.backlog if self._outbox else 0
+
     def open(self) -> None:
         """A new stream began, in place of any other."""
         hello = pb.AgentMessage(hello=self._hello).SerializeToString()

@@ -45,6 +45,7 @@ class Fleet:
         self.zones = zones_of(world, agent_of_cell, self._instruments.most_heard)
         self.own_zones = [zone for zone in self.zones if zone.agent != ELSEWHERE]
         self.score = Score(world)
+        self.applied_s = -math.inf
         self.unanswered: dict[int, float] = {}
         """By slot: when the arrival was due, on the monotonic clock. NaN is not timed."""
 
@@ -122,6 +123,7 @@ class Fleet:
 
     def apply(self, assignment: Assignment) -> None:
         now_s, world = time.monotonic(), self.world
+        self.applied_s = now_s
         for grant in assignment.grants:
             slot = self._slot_of[grant.ue_id]
             world.uplink.grant(slot, grant.first_rb, grant.rb_count, grant.tx_power_dbm)

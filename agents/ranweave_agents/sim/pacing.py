@@ -24,6 +24,7 @@ _SCORED_UES_PER_S = 2000
 _FIRST_GRANTS_WAIT_S = 20.0
 _BREATH_S = 0.0002
 """Between two pieces of work, so that a grant can get through gRPC's several turns of the loop."""
+_LONGEST_BREATH_S = 0.01
 _PIECE_S = 0.001
 _PATIENCE_S = 0.004
 """How long a piece of work may wait for an arrival that is about to be due, or under way."""
@@ -134,6 +135,7 @@ class RealTime:
         finish(fleet.look_ahead(start_s))
         self._origin_s = time.monotonic() - start_s
         self._plan(start_s)
+        worked_s = start_s
         while run.going(fleet, (now_s := self._now_s()) - start_s):
             fleet.run_events(now_s, self._origin_s)
             ready_s = self._chores[0].ready_s
@@ -141,14 +143,23 @@ class RealTime:
                 wake_s = min(ready_s, start_s + run.duration_s)
             elif now_s < ready_s + _PATIENCE_S and self._arrival_is_near(now_s):
                 wake_s = now_s + _PIECE_S
+            elif now_s < worked_s + _LONGEST_BREATH_S and self._messages_flow():
+                wake_s = now_s + _BREATH_S
             else:
                 self._do_one_piece(now_s)
-                wake_s = self._now_s() + _BREATH_S
+                worked_s = self._now_s()
+                wake_s = worked_s + _BREATH_S
             await asyncio.sleep(min(wake_s, fleet.next_event_s) - self._now_s())
         return now_s - start_s
 
     def _now_s(self) -> float:
         return time.monotonic() - self._origin_s
+
+    def _messages_flow(self) -> bool:
+        """A stream moves one message at a time. Work between each two would let a queue build."""
+        fleet = self._fleet
+        just_applied = time.monotonic() - fleet.applied_s < _BREATH_S
+        return just_applied or any(agent.backlog for agent in fleet.agents)
 
     def _arrival_is_near(self, now_s: float) -> bool:
         latest_s = next(reversed(self._fleet.unanswered.values()), math.nan) - self._origin_s

@@ -6,6 +6,7 @@ from itertools import repeat
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ranweave_allocators.arrays import Bools, Ints
 from ranweave_allocators.uplink.ledger import NONE
@@ -23,6 +24,9 @@ DEFAULT_POWER_W = 40.0
 
 _MOST_CELL_SLOTS = limits.MAX_CELLS + 4 * limits.MAX_FOREIGN_CELLS
 """Past this, a cell that no agent speaks for counts as unheard."""
+
+_HINTS = 524_287
+"""A prime, so that ids in any regular pattern spread over the table of likely slots."""
 
 _NEW_UE = np.zeros(1, state.UE)
 _NEW_UE[["acked_rb", "sent_rb", "last_rb"]] = NONE
@@ -59,6 +63,7 @@ class Network:
         self.barred: dict[str, tuple[int, ...]] = {}
         self.darkened: set[int] = set()
         """Cells that have gone off air since the last downlink plan."""
+        self._hints = np.zeros(_HINTS, np.int32)
         self._serial = 0
         self._free_cells: list[int] = []
         self._free_ues: list[int] = []
@@ -122,7 +127,7 @@ class Network:
         site, placed = self.site(slot), cell.HasField("position")
         site.serial, site.power_w = self._serial, cell.max_power_w or DEFAULT_POWER_W
         site.x_m, site.y_m = (cell.position.x_m, cell.position.y_m) if placed else (np.nan, np.nan)
-        self.live.cells[slot] = (session.agent, True, self.live.cells["floor"][slot])
+        self.live.cells["agent"][slot], self.live.cells["changed"][slot] = session.agent, True
         return slot
 
     def remove_cells(self, session: Session, cells: set[int], *, keep_noise: bool = False) -> None:
@@ -253,11 +258,19 @@ class Network:
             self.set_wanted_power(slot)
 
         site.ues += 1
-        session.ues[ue.id] = slot
+        session.ues[ue.id] = self._hints[ue.id % _HINTS] = slot
         if ue.id in self.latest:
             self.earlier.setdefault(ue.id, []).append(self.latest[ue.id])
         self.latest[ue.id] = slot
         return slot
+
+    def own_slots(self, session: Session, ue_ids: NDArray[np.uint64]) -> Ints:
+        """The slots of many UEs at once. NONE for one that is not the session's."""
+        ues, slots = self.live.ues, self._hints[ue_ids % _HINTS]
+        right = (ues["id"][slots] == ue_ids) & (ues["agent"][slots] == session.agent)
+        wrong = np.flatnonzero(~right | (ues["serial"][slots] == 0))
+        slots[wrong] = list(map(session.ues.get, ue_ids[wrong].tolist(), repeat(NONE)))
+        return slots
 
     def set_wanted_power(self, ues: int | Ints) -> None:
         """The power at which these UEs first try for RBs."""

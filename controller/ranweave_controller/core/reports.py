@@ -42,23 +42,26 @@ def absorb(network: Network, session: Session, report: Report) -> None:
     cells = _cells("report.cell_indices", report.cell_indices, listed)
     measurers = _cells("report.interference_cell_indices", report.interference_cell_indices, listed)
 
-    slots = _Slots(network, session)
     if len(gain_db):
-        ues, row = slots.of_rows(report.ue_ids), 0
+        ues, row = _heard_ues(network, session, report.ue_ids), 0
         while row < len(ues):
             row = measuring.absorb_gains(network.live, agent, ues, cells, gain_db, row)
             row += row < len(ues) and not network.make_room(int(ues[row]))
     live = network.live
+
+    def own(ue_ids: Any) -> Ints:
+        return network.own_slots(session, np.array(ue_ids, np.uint64))
+
     if len(level_dbm):
         by_cell = level_dbm.reshape(-1, rbs)
         measuring.absorb_interference(live, agent, measurers, by_cell, report.age_s)
     if len(quality_db):
         by_ue = quality_db.reshape(-1, rbs)
-        measuring.absorb_quality(live, slots.own(report.quality_ue_ids), by_ue)
+        measuring.absorb_quality(live, own(report.quality_ue_ids), by_ue)
     if len(sinr_db):
-        measuring.absorb_sinr(live, slots.own(report.sinr_ue_ids), sinr_db)
+        measuring.absorb_sinr(live, own(report.sinr_ue_ids), sinr_db)
     if len(pilot_db):
-        measuring.absorb_pilots(live, slots.own(report.pilot_ue_ids), pilot_db)
+        measuring.absorb_pilots(live, own(report.pilot_ue_ids), pilot_db)
 
 
 def _cells(field: str, indices: Any, listed: Ints) -> Ints:
@@ -69,33 +72,13 @@ def _cells(field: str, indices: Any, listed: Ints) -> Ints:
     return slots
 
 
-class _Slots:
-    """Finds the UEs of one report. Its columns mostly name the same ones, looked up once."""
-
-    def __init__(self, network: Network, session: Session) -> None:
-        self._latest, self._own = network.latest, session.ues
-        self._sorted_ids = np.zeros(0, np.uint64)
-        self._slots = np.zeros(0, np.int32)
-
-    def own(self, ue_ids: Any) -> Ints:
-        """NONE for a UE that is not the sender's."""
-        ids = np.array(ue_ids, np.uint64)
-        if len(self._slots):
-            at = np.minimum(self._sorted_ids.searchsorted(ids), len(self._slots) - 1)
-            if (self._sorted_ids[at] == ids).all():
-                return self._slots[at]
-        slots = np.fromiter(map(self._own.get, ids.tolist(), repeat(NONE)), np.int32, len(ids))
-        order = ids.argsort()
-        self._sorted_ids, self._slots = ids[order], slots[order]
-        return slots
-
-    def of_rows(self, ue_ids: Any) -> Ints:
-        """A slot for each row of gains, whose UE may be any agent's."""
-        ids = np.array(ue_ids, np.uint64)
-        first = np.flatnonzero(np.append(True, ids[1:] != ids[:-1]))
-        rows = np.diff(first, append=len(ids))
-        check_count("report.ue_ids", rows.max(), "rows for one UE", limits.MAX_HEARD_CELLS)
-        slots = self.own(ids[first])
-        for at in np.flatnonzero(slots == NONE).tolist():
-            slots[at] = self._latest.get(int(ids[first[at]]), NONE)
-        return np.repeat(slots, rows)
+def _heard_ues(network: Network, session: Session, ue_ids: Any) -> Ints:
+    """A slot for each row, looked up once for each run of rows. The UE may be any agent's."""
+    ids = np.array(ue_ids, np.uint64)
+    first = np.flatnonzero(np.append(True, ids[1:] != ids[:-1]))
+    rows = np.append(first[1:], len(ids)) - first
+    check_count("report.ue_ids", rows.max(), "rows for one UE", limits.MAX_HEARD_CELLS)
+    slots = network.own_slots(session, ids[first])
+    others = np.flatnonzero(slots == NONE)
+    slots[others] = list(map(network.latest.get, ids[first[others]].tolist(), repeat(NONE)))
+    return np.repeat(slots, rows)

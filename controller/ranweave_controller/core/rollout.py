@@ -18,8 +18,8 @@ from ranweave_proto import limits
 from ranweave_proto.v1 import agent_pb2 as pb
 
 _PATIENCE_S = 1.0
-_CELLS_AT_ONCE = 64
-_UES_AT_ONCE = 192
+_CELLS_AT_ONCE = 12
+_UES_AT_ONCE = 96
 """In one assignment and, in real time, in one tick. More would delay an arrival."""
 
 _CELL = np.dtype(

@@ -19,14 +19,14 @@ from ranweave_controller.core.validation import Gains
 from ranweave_proto import limits
 from ranweave_proto.v1 import agent_pb2 as pb
 
-TICK_WORK = 100_000
-"""What repairs may cost in one tick, in units of about 10 ns."""
+TICK_WORK = 30_000
+"""What repairs may cost in one tick: about a millisecond."""
 ALL_WORK = 2**62
 
-_ARRIVAL_WORK = 500_000
+_ARRIVAL_WORK = 150_000
 _GRANTS_AT_ONCE = 1024
 _REPAIRS_A_TICK = 96
-_RETRIES_A_TICK = 16
+_RETRIES_A_TICK = 6
 _ROUNDS = 64
 
 _FIRST_MARGIN_DB = 3.0

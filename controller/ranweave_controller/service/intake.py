@@ -12,7 +12,7 @@ from ranweave_proto.v1.agent_pb2 import AgentMessage
 
 _QUIET_S = 0.0005
 """A burst of reports is read to its end before any is handled, as an arrival may be behind it."""
-_NEXT_READ_S = 0.00015
+_NEXT_READ_S = 0.0004
 """A message that is already in gRPC's buffers comes within this of the last one."""
 _MOST_HOLD_S = 0.01
 """However many messages come, reports get a slice this often."""

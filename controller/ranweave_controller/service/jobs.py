@@ -92,7 +92,7 @@ class Jobs:
 
         try:
             worker.call(partial(warm_up_jobs, self._settings))
-            worker.call(partial(os.nice, _NICENESS))
+            worker.call(_give_way)
         except WorkerError as error:
             worker.stop()
             if not self._closed:
@@ -100,3 +100,13 @@ class Jobs:
         else:
             self._warm_worker = worker
             log(logging.DEBUG, "the worker is ready", pid=worker.process.pid)
+
+
+def _give_way() -> None:
+    """Run the calling process behind the loop."""
+    os.nice(_NICENESS)
+    # Even a nice process keeps its core for milliseconds. An idle one yields at once, but it would
+    # starve on a machine that has no idle time.
+    if hasattr(os, "SCHED_IDLE") and os.getloadavg()[0] < 2 * (os.cpu_count() or 1):
+        with suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))

@@ -1,3 +1,5 @@
+import functools
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -9,13 +11,18 @@ from tests.allocators.conflict.oracle import judged, optimum, scattered
 QUICK = Budget(work=100_000)
 
 
+@functools.cache
+def solved_case(seed, demand):
+    graph = scattered(seed, 6 if demand else 20, 3, size=(2, 3), whole=seed == 0)
+    return graph, optimum(graph, 3, demand)
+
+
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("demand", [None, 1, 2])
 def test_plans_are_valid_and_bounds_hold_against_brute_force(algorithm, demand):
     for seed in range(4):
-        graph = scattered(seed, 6 if demand else 20, 3, size=(2, 3), whole=seed == 0)
+        graph, best = solved_case(seed, demand)
         coloring = color(graph, 3, demand=demand, algorithm=algorithm, budget=QUICK, seed=seed)
-        best = optimum(graph, 3, demand)
         assert 0 < judged(graph, coloring, demand) <= best + 1e-9 <= coloring.upper_bound + 2e-9
         if algorithm in ("search", "exact"):
             assert coloring.value == pytest.approx(best)

@@ -109,7 +109,10 @@ def withdraw(live: Live, ues: Ints) -> None:
         count_on_air(live, ue, wide(-1))
         lift(live.plan, ue)
         tell_downlink(live, ue)
-        me = live.ues[ue]
+        me, plan, now_s = live.ues[ue], live.plan, live.desk[0].now_s
+        live.cells[plan.cell[ue]].relieved_s = now_s
+        for entry in range(plan.heard_start[ue], plan.heard_start[ue] + plan.heard_count[ue]):
+            live.cells[plan.heard_cell[entry]].relieved_s = now_s
         me.serial = me.ticket = 0
         me.acked_rb = me.sent_rb = NONE
         me.seeking = me.owed = False

@@ -11,6 +11,8 @@ _FAILS = 1 + 1e-9
 _DOUBT = 10 ** (2 / 10)
 """Gains are noisy too. Up to this far under target on them, a good measured SINR prevails."""
 _RETRY_S = 0.5
+_RECENT_S = 0.1
+_FEW_UES = 2048
 _SHORTEST_REST_S, _LONGEST_REST_S = 0.1, 3.2
 _FORGIVEN_S = 10.0
 
@@ -42,7 +44,7 @@ def _check(live: Live, cell: int, rb: int, early: bool) -> int:
     share, me = burden(plan, cell, rb) / plan.allowance[cell, rb], live.ues[ue]
     if plan.usable[cell, rb] and (share <= _FAILS or (share <= _DOUBT and me.vouched)):
         due = early and max(me.calm_until_s, me.retry_s) <= desk.now_s and not me.queued
-        if not due or not (me.missing or share * desk.guard > _FAILS) or not movable(live, ue):
+        if not due or share * desk.guard <= _FAILS or not movable(live, ue):
             return 0
     elif movable(live, ue):
         lift(plan, ue)
@@ -73,7 +75,7 @@ def check_holders(live: Live, most: int) -> None:
         cell = desk.cell_cursor = (desk.cell_cursor + 1) % plan.holder.shape[0]
         for rb in range(plan.holder.shape[1]):
             if plan.holder[cell, rb] != NONE:
-                near = burden(plan, cell, rb) * desk.guard * _DOUBT > plan.allowance[cell, rb]
+                near = burden(plan, cell, rb) * desk.guard > plan.allowance[cell, rb]
                 if near or not plan.usable[cell, rb]:
                     effort += _check(live, cell, rb, 4 * effort < most)
 
@@ -85,10 +87,14 @@ def _is_blocked(live: Live, ue: int) -> bool:
 
 @prompt
 def offer(live: Live, first_rb: int, width: int) -> None:
-    """These RBs were given up somewhere: the blocked UEs that now fit on them seek again."""
-    plan = live.plan
-    for ue in range(live.desk[0].top):
-        if plan.first_rb[ue] != NONE:
+    """These RBs were given up somewhere: the blocked UEs that now fit on them seek again.
+
+    In a large network, only those in cells near a recent departure are looked at.
+    """
+    plan, desk = live.plan, live.desk[0]
+    since_s = desk.now_s - _RECENT_S if desk.top > _FEW_UES else -np.inf
+    for ue in range(desk.top):
+        if plan.first_rb[ue] != NONE or live.cells[plan.cell[ue]].relieved_s < since_s:
             continue
         last = min(first_rb + width - 1, plan.holder.shape[1] - plan.width[ue])
         for rb in range(max(0, first_rb - plan.width[ue] + 1), last + 1):

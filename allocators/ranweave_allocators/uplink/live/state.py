@@ -61,6 +61,7 @@ ENTRY = _record(gain_db="f8", seen_s="f8")
 CELL = _record(
     agent="i4",  # NONE where UEs hear the cell and no agent speaks for it.
     changed="?",  # Its neighbourhood has changed since the last downlink plan.
+    relieved_s="f8",  # When a UE that it serves or hears last left.
     floor="f8",  # Thermal noise: the setting, or less if the cell has measured less.
 )
 AGENT = _record(
