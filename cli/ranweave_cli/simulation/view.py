@@ -56,9 +56,8 @@ def live_view(simulation: Simulation) -> Iterator[None]:
 
 def _clock(simulation: Simulation) -> str:
     course = simulation.course
-    clock = f"{course.elapsed_s:.0f} s"
-    if math.isfinite(course.duration_s):
-        clock = f"{course.elapsed_s:.0f} of {course.duration_s:g} s"
+    whole = f" of {course.duration_s:g}" if math.isfinite(course.duration_s) else ""
+    clock = f"{round(course.elapsed_s)}{whole} s"
     if not all(agent.connected for agent in simulation.agents):
         return f"{clock}, without the controller"
     return f"{clock}, warming up" if course.elapsed_s <= course.warm_up_s else clock

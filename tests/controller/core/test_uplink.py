@@ -267,3 +267,18 @@ def test_wfcp_gives_an_arrival_its_best_rb():
     ue = pb.Ue(id=1, cell_id="a", heard_cell_ids="a", gain_db=[-90], quality_db=[0, -3, 4, 1])
     agent.send(events=pb.Events(events=[pb.Event(arrival=ue)]))
     assert agent.inbox[0].grants[0].first_rb == 2
+
+
+@pytest.mark.parametrize("first_id", range(0, 20, 2))
+def test_two_regions_do_not_chase_each_other_from_rb_to_rb(first_id):
+    """They are mirror images, down to their clocks and seeds, and each UE jams the other's cell."""
+    rigs = [Rig(rbs=2), Rig(rbs=2)]
+    agents = [rig.connect("a") for rig in rigs]
+    ues = [agent.arrive(first_id + n, {"a": -100}) for n, agent in enumerate(agents)]
+    for _ in range(40):
+        for rig in rigs:
+            rig.run(0.2)
+        for agent, other in zip(agents, ues[::-1], strict=True):
+            agent.measure("a", [-70 if other.rb == rb else -120 for rb in range(2)])
+    assert {ue.rb for ue in ues} == {0, 1}
+    assert sum(rig.core.counters.moves for rig in rigs) < 20

@@ -11,6 +11,8 @@ _FAILS = 1 + 1e-9
 _DOUBT = 10 ** (2 / 10)
 """Gains are noisy too. Up to this far under target on them, a good measured SINR prevails."""
 _RETRY_S = 0.5
+_STAND_S = 0.5
+"""Two periods of reports: one to see the other UE, and one to see that it has gone."""
 _RECENT_S = 0.1
 _FEW_UES = 2048
 _SHORTEST_REST_S, _LONGEST_REST_S = 0.1, 3.2
@@ -38,6 +40,20 @@ def _culprit(live: Live, cell: int, rb: int) -> int:
 
 
 @inner
+def _stands_its_ground(live: Live, ue: int, cell: int, rb: int) -> bool:
+    """A UE that meets an unknown interferer just after a move tosses a coin, to wait or to flee.
+
+    That may be a UE of another region, which fled here too. If both always fled, they could meet
+    on one RB after another.
+    """
+    me, plan = live.ues[ue], live.plan
+    if me.calm_until_s - live.desk[0].now_s <= CALM_S - _STAND_S or not plan.usable[cell, rb]:
+        return False
+    coin = np.sin(me.id % 1_000_003 * 12.9898 + me.calm_until_s * 78.233) * 43758.5453 % 1
+    return bool(coin < 0.5 and plan.noise[cell, rb] > plan.allowance[cell, rb])
+
+
+@inner
 def _check(live: Live, cell: int, rb: int, early: bool) -> int:
     """Make the holder seek if it fails, or with `early` if it is close. 1 if that took effort."""
     plan, desk, ue = live.plan, live.desk[0], wide(live.plan.holder[cell, rb])
@@ -46,6 +62,9 @@ def _check(live: Live, cell: int, rb: int, early: bool) -> int:
         due = early and max(me.calm_until_s, me.retry_s) <= desk.now_s and not me.queued
         if not due or share * desk.guard <= _FAILS or not movable(live, ue):
             return 0
+    elif _stands_its_ground(live, ue, cell, rb):
+        desk.unchecked = True
+        return 0
     elif movable(live, ue):
         lift(plan, ue)
     else:
@@ -152,9 +171,9 @@ def _serve(live: Live, ue: int, thorough: bool) -> None:
 
 @prompt
 def serve_seekers(live: Live, work: int, arrival_work: int) -> None:
-    """Decide for every seeker with priority and every arrival, and for the rest within `work`.
+    """Decide for seekers with priority, then for every arrival, and for the rest within `work`.
 
-    Past `arrival_work`, an arrival takes a free RB or waits for its retry.
+    Past `arrival_work`, only arrivals are served, and one without priority moves nobody.
     """
     desk = live.desk[0]
     desk.work = 0
@@ -164,6 +183,8 @@ def serve_seekers(live: Live, work: int, arrival_work: int) -> None:
             me = live.ues[ue]
             if turn == 2 and desk.work >= work:
                 return
+            if turn == 0 and desk.work >= arrival_work and not me.arriving:
+                continue
             mine = 0 if live.plan.priority[ue] > 0 else 1 if me.arriving else 2
             if me.seeking and mine == turn and movable(live, ue):
                 _serve(live, ue, turn == 2 or desk.work < arrival_work)
