@@ -14,7 +14,7 @@ demo: $(VENV)/.run ## Run a built-in city for 20 seconds. KEEP=1 runs it until C
 
 test: $(VENV)/.test ## The quick tests.
 	$(BIN)/python -m tests.compile_kernels
-	$(BIN)/pytest -n 2 --dist loadfile -m "not system"
+	$(BIN)/pytest -n 3 --dist loadfile -m "not system"
 
 test-system: $(VENV)/.dev ## The slow tests, and those on Docker, etcd, ns-3, Prometheus and Chromium.
 	$(BIN)/pytest -m system

@@ -26,6 +26,7 @@ def downlink():
     from ranweave_allocators.downlink import live, plan
 
     live.warm_up()
+    live.warm_up("fair", link=live.LTE)
     plan.warm_up("mean", "exact")
     plan.warm_up("fair", "search")
 

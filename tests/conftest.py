@@ -14,6 +14,18 @@ def pytest_make_parametrize_id(val, argname):
     return argname if isinstance(val, bytes) or (isinstance(val, str) and len(val) > 80) else None
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests on the reference inputs are slow, so they run with the system tests."""
+    for item in items:
+        if "data" in item.fixturenames and "data" not in _parameters(item):
+            item.add_marker(pytest.mark.system)
+
+
+def _parameters(item):
+    return item.callspec.params if hasattr(item, "callspec") else {}
+
+
 def _missing(reason):
     if os.environ.get("CI"):
         pytest.fail(f"{reason}, and CI may not skip")
