@@ -17,7 +17,7 @@ test: $(VENV)/.test ## The quick tests.
 	$(BIN)/pytest -n 3 --dist loadfile -m "not system"
 
 test-system: $(VENV)/.dev ## The slow tests, and those on Docker, etcd, ns-3, Prometheus and Chromium.
-	$(BIN)/pytest -m system
+	$(BIN)/pytest -m system $(TESTS)
 
 lint: $(VENV)/.dev proto-check
 	$(BIN)/ruff check .
