@@ -144,23 +144,6 @@ def plain_colorings(data: Path | None, expected: dict[str, Any]) -> None:
     report.table(["Graph", "Nodes", "Edges", "Colours", "Left uncoloured", "Seconds"], rows)
 
 
-def live_policies() -> None:
-    report.heading("RBs by quality in the live loop")
-    command = "simulate patrols --lockstep --duration 12 --json --uplink"
-    report.paragraph(
-        f"`ranweave {command} POLICY`, which has selective fading. Quality is the linear fading "
-        "gain on the granted RBs, where 1 is the band's average."
-    )
-    rows = []
-    for policy in ("wfcp", "wp3"):
-        arguments = [sys.executable, "-m", "ranweave_cli", *command.split(), policy]
-        run = json.loads(subprocess.run(arguments, stdout=subprocess.PIPE, check=True).stdout)
-        shares = (f"{run[key]:.1%}" for key in ("served_share", "true_served_share"))
-        moves = f"{run['moves_per_arrival']:.2f}"
-        rows.append([f"`{policy}`", f"{run['mean_quality']:.2f}", *shares, moves])
-    report.table(["Policy", "Mean quality", "Served", "Truly served", "Moves an arrival"], rows)
-
-
 def main() -> None:
     report.heading("Conflict graphs", level=2)
     expected = {}
@@ -173,7 +156,6 @@ def main() -> None:
     conflict_papers.quality_against_random()
     conflict_papers.granularities()
     conflict_papers.reuse_ratios()
-    live_policies()
 
 
 if __name__ == "__main__":

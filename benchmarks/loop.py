@@ -1,6 +1,7 @@
 """How fast the live loop answers, and where it saturates: `python -m benchmarks.loop`."""
 
 import statistics
+import sys
 import tempfile
 import threading
 import urllib.request
@@ -96,11 +97,8 @@ def saturation():
     )
     loads = {
         f"{rate:,} arrivals a second": ("--cells", 147, "--ues", 3000, "--arrivals-per-s", rate)
-        for rate in (500, 2000, 8000)
-    } | {
-        f"{ues:,} UEs on {ues // 30:,} cells": ("--cells", ues // 30, "--ues", ues)
-        for ues in (30_000, 60_000)
-    }
+        for rate in (500, 1500, 3000)
+    } | {"30,000 UEs on 1,000 cells": ("--cells", 1000, "--ues", 30_000)}
     for streams in (100, 1000):
         slow_reports = ("--set", "reports.period_s=2")
         loads[f"{streams:,} streams, reporting every 2 s"] = (
@@ -109,15 +107,17 @@ def saturation():
     rows = []
     for name, flags in loads.items():
         run = simulate("--arrivals-per-s", 100, *flags, "--duration", 8)
+        latencies_ms = [run.latency_ms(quantile) for quantile in ("p50", "p99")]
         rows.append(
             [
                 name,
-                *(f"{run.latency_ms(quantile):.1f}" for quantile in ("p50", "p99")),
+                *("none" if each is None else f"{each:.1f}" for each in latencies_ms),
                 *(f"{run.cores.get(role, 0):.2f}" for role in ("controller", "worker", "fleet")),
                 f"{run.controller_mb:.0f}",
                 run.figures["skipped_reports"],
             ]
         )
+        print(rows[-1], file=sys.stderr, flush=True)
     header = ["Median, ms", "p99, ms", "Controller", "Worker", "Fleet", "Memory, MB"]
     report.table(["Load", *header, "Skipped reports"], rows)
 
