@@ -1,8 +1,6 @@
 """Conflict graphs: the search against HiGHS, hard colourings, and both papers' comparisons."""
 
 import json
-import subprocess
-import sys
 import time
 import tracemalloc
 from pathlib import Path
